@@ -1,0 +1,1 @@
+"""The server: it clears each market every slot, commands the chargers and bills."""

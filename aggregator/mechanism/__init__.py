@@ -1,0 +1,63 @@
+"""The truthful online market of Hayakawa, Gerding, Stein and Shiga (IJCAI 2015), as a library.
+
+Nothing here does I/O or reads a clock. The daemon and the simulator run this same code.
+"""
+
+from aggregator.mechanism.catalogue import MECHANISMS, NAMES, compile_kernels, run
+from aggregator.mechanism.exact import exact_prices
+from aggregator.mechanism.flow import flow_schedule
+from aggregator.mechanism.frame import (
+    Award,
+    ScheduleError,
+    Stay,
+    affordable,
+    payment,
+    reprice,
+    schedule,
+)
+from aggregator.mechanism.online import Clearing, clearings, run_online
+from aggregator.mechanism.ratchet import Ratchet
+from aggregator.mechanism.scenario import Outcome, Scenario, SessionOutcome
+from aggregator.mechanism.types import (
+    UNAVAILABLE,
+    UNPRICED,
+    CostCurve,
+    Mechanism,
+    Need,
+    PricingRule,
+    Report,
+    Scheduler,
+    Supply,
+)
+
+__all__ = [
+    "MECHANISMS",
+    "NAMES",
+    "UNAVAILABLE",
+    "UNPRICED",
+    "Award",
+    "Clearing",
+    "CostCurve",
+    "Mechanism",
+    "Need",
+    "Outcome",
+    "PricingRule",
+    "Ratchet",
+    "Report",
+    "Scenario",
+    "ScheduleError",
+    "Scheduler",
+    "SessionOutcome",
+    "Stay",
+    "Supply",
+    "affordable",
+    "clearings",
+    "compile_kernels",
+    "exact_prices",
+    "flow_schedule",
+    "payment",
+    "reprice",
+    "run",
+    "run_online",
+    "schedule",
+]

@@ -1,0 +1,75 @@
+"""The welfare-optimal allocation, for costs that do not fall within a slot."""
+
+import numpy as np
+
+from aggregator.mechanism.book import Book
+from aggregator.mechanism.kernels.graph import (
+    NONE,
+    Flow,
+    begin_search,
+    empty_flow,
+    has_room,
+    mover,
+    next_cost,
+    place,
+    spread,
+    start_at,
+)
+from aggregator.mechanism.kernels.jit import kernel, step
+from aggregator.mechanism.types import UNAVAILABLE, Amounts
+
+
+def allocate(book: Book, compulsory_cars: int = 0) -> Flow:
+    """Take units by falling value, and give each the cheapest slot that it can reach.
+
+    The first `compulsory_cars` cars go before the rest, and pay no heed to cost: only a full
+    feeder stops them.
+    """
+    split = book.value_start[compulsory_cars]
+    order = np.concatenate((_falling(book.values[:split]), split + _falling(book.values[split:])))
+    worth = book.values.copy()
+    worth[:split] = UNAVAILABLE - 1
+    flow = empty_flow(book)
+    _serve(book, flow, book.owners(), worth, order)
+    return flow
+
+
+def _falling(values: Amounts) -> Amounts:
+    return np.argsort(-values, kind="stable")
+
+
+@kernel
+def _serve(book: Book, flow: Flow, owners: Amounts, worth: Amounts, order: Amounts) -> None:
+    for unit in order:
+        car = owners[unit]
+        # Once a car's unit has been turned down, its lesser ones need no search.
+        if unit == book.value_start[car] + flow.served[car]:
+            add_unit(book, flow, car, worth[unit])
+
+
+@step
+def add_unit(book: Book, flow: Flow, car: int, worth: int) -> None:
+    """Give `car` the cheapest unit within reach, the earliest of equals, if it is worth it."""
+    begin_search(flow)
+    count = 0
+    for slot in range(book.first[car], book.last[car] + 1):
+        if has_room(book, flow, car, slot):
+            count = start_at(flow, slot, count)
+    count = spread(flow, flow.leads_to, 0, count)
+
+    best, cheapest = NONE, UNAVAILABLE
+    for slot in flow.found[:count]:
+        cost = next_cost(book, flow, slot)
+        if cost < cheapest or (cost == cheapest and slot < best):
+            best, cheapest = slot, cost
+    if cheapest > worth:
+        return
+
+    flow.load[best] += 1
+    while flow.via[best] != NONE:
+        source = flow.via[best]
+        other = mover(flow, source, best)
+        place(book, flow, other, source, -1)
+        place(book, flow, other, best, +1)
+        best = source
+    place(book, flow, car, best, +1)

@@ -1,0 +1,74 @@
+"""A scenario played through the frame, one slot at a time, as the daemon would meet it."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from aggregator.mechanism.frame import Award, Stay, payment, reprice, schedule
+from aggregator.mechanism.ratchet import Ratchet
+from aggregator.mechanism.scenario import Outcome, Scenario, SessionOutcome
+from aggregator.mechanism.types import Mechanism, Report
+
+
+@dataclass(frozen=True, slots=True)
+class Clearing:
+    slot: int
+    ratchet: Ratchet
+    """Shared between clearings: it moves on with the next one."""
+    awards: dict[str, Award]
+    """By report id, for the cars plugged in."""
+
+
+def clearings(mechanism: Mechanism, scenario: Scenario) -> Iterator[Clearing]:
+    """Clear each slot up to the last departure. Every car takes what it is commanded."""
+    supply = scenario.supply
+    arriving: defaultdict[int, list[Report]] = defaultdict(list)
+    rates: dict[str | None, int] = {}
+    for report in scenario.reports:
+        supply.between(report.arrival, report.departure + 1)
+        arriving[report.arrival].append(report)
+        rates[report.household] = max(report.rate, rates.get(report.household, 1))
+    if len({report.id for report in scenario.reports}) < len(scenario.reports):
+        raise ValueError("two reports have the same id")
+
+    ratchet = Ratchet(supply.first_slot, supply.first_slot)
+    ratchet.enrol({None: max(rates.values(), default=1)})
+    known: list[Report] = []
+    stays: list[Stay] = []
+    end = max((report.departure + 1 for report in scenario.reports), default=supply.first_slot)
+    for slot in range(supply.first_slot, end):
+        # Until its first report a household's prices are the outsider's, so it can enrol late.
+        ratchet.enrol({report.household: rates[report.household] for report in arriving[slot]})
+        known += arriving[slot]
+        stays += map(Stay, arriving[slot])
+        reprice(mechanism, ratchet, supply, known)
+        awards = list(zip(stays, schedule(mechanism, ratchet, supply, stays), strict=True))
+        yield Clearing(slot, ratchet, {stay.report.id: award for stay, award in awards})
+        stays = [
+            Stay(stay.report, stay.delivered + award.plan[0], charging=award.plan[0] > 0)
+            for stay, award in awards
+            if stay.report.departure > slot
+        ]
+
+
+def run_online(mechanism: Mechanism, scenario: Scenario) -> Outcome:
+    reports = {report.id: report for report in scenario.reports}
+    charged: dict[str, list[int]] = {name: [] for name in reports}
+    curtailed: set[str] = set()
+    sessions: dict[str, SessionOutcome] = {}
+    for clearing in clearings(mechanism, scenario):
+        for name, award in clearing.awards.items():
+            report, slots = reports[name], charged[name]
+            slots += [clearing.slot] * award.plan[0]
+            if award.curtailed:
+                curtailed.add(name)
+            if clearing.slot == report.departure:
+                prices = clearing.ratchet.window(
+                    report.household, report.arrival, report.departure, report.rate
+                )
+                # A cut that a later price rise would have made anyway cost the driver nothing.
+                short = name in curtailed and len(slots) < award.promise
+                sessions[name] = SessionOutcome(
+                    report, tuple(slots), payment(prices, len(slots)), short
+                )
+    return Outcome.of(scenario.supply, [sessions[name] for name in reports])

@@ -1,0 +1,139 @@
+"""What the mechanism takes and gives. Every amount is an integer: millionths of a currency unit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Final, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Amounts = NDArray[np.int64]
+
+UNAVAILABLE: Final = 2**62
+"""The cost, or the price, of a unit that the feeder cannot carry. No value reaches it."""
+
+UNPRICED: Final = -(2**62)
+"""The price of a slot whose ratchet has not begun. It sorts below every other price."""
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    """A stay from slot `arrival` to slot `departure` inclusive, and each further unit's worth."""
+
+    id: str
+    household: str
+    arrival: int
+    departure: int
+    values: tuple[int, ...]
+    rate: int = 1
+    """The most units that the car takes in one slot."""
+
+    def __post_init__(self) -> None:
+        if self.departure < self.arrival:
+            raise ValueError(f"departure {self.departure} is before arrival {self.arrival}")
+        if self.rate < 1:
+            raise ValueError(f"rate is {self.rate}, but must be at least 1")
+        if any(later > earlier for earlier, later in pairwise(self.values)):
+            raise ValueError("values must not rise")
+
+
+@dataclass(frozen=True)
+class CostCurve:
+    """One slot's supply: `costs[m - 1]` for the m-th unit, then `step` more for each further."""
+
+    costs: tuple[int, ...]
+    step: int = 0
+    limit: int | None = None
+    """The most units that the feeder carries in this slot."""
+    published: bool = True
+    """False while the costs are an estimate."""
+
+    def __post_init__(self) -> None:
+        if not self.costs:
+            raise ValueError("costs must list at least one unit")
+        if self.step < 0:
+            raise ValueError("step must not be negative")
+
+    @cached_property
+    def _listed(self) -> Amounts:
+        return np.array(self.costs, dtype=np.int64)
+
+    @cached_property
+    def falls(self) -> bool:
+        """Whether some unit costs less than the one before it."""
+        return any(later < earlier for earlier, later in pairwise(self.costs))
+
+    def first(self, units: int) -> Amounts:
+        """The cost of each of the first `units` units, whatever the limit."""
+        beyond = units - len(self.costs)
+        if beyond <= 0:
+            return self._listed[:units]
+        tail = self.costs[-1] + self.step * np.arange(1, beyond + 1, dtype=np.int64)
+        return np.concatenate((self._listed, tail))
+
+
+@dataclass(frozen=True, slots=True)
+class Supply:
+    """The cost curves of consecutive slots."""
+
+    first_slot: int
+    curves: Sequence[CostCurve]
+
+    @property
+    def end_slot(self) -> int:
+        return self.first_slot + len(self.curves)
+
+    def between(self, first_slot: int, end_slot: int) -> "Supply":
+        if first_slot < self.first_slot or end_slot > self.end_slot:
+            raise ValueError(
+                f"slots {first_slot} to {end_slot - 1} are needed, but costs are given only for "
+                f"{self.first_slot} to {self.end_slot - 1}"
+            )
+        offset = self.first_slot
+        return Supply(first_slot, self.curves[first_slot - offset : end_slot - offset])
+
+
+@dataclass(frozen=True, slots=True)
+class Need:
+    """What a scheduler must place for one car, from the slot being cleared to `departure`."""
+
+    departure: int
+    rate: int
+    values: tuple[int, ...]
+    """One for each unit to place. They decide only which units go when the feeder is full."""
+    room_now: int
+    """The most units that the ceiling allows in the slot being cleared."""
+    charging: bool = False
+    """Whether the car charged in the slot before, so that going on spares it a pause."""
+
+
+class PricingRule(Protocol):
+    def __call__(
+        self, slot: int, supply: Supply, reports: Sequence[Report], rates: dict[str | None, int]
+    ) -> Amounts:
+        """Price the slots from `slot` to the end of `supply` for each household in `rates`.
+
+        The result has a column for each slot, and `rates[household]` rows for each household in
+        turn: the prices of its first, second, ... unit. They must not depend on that household's
+        reports. The household `None` is the outsider, for whom nobody is left out.
+        """
+
+
+class Scheduler(Protocol):
+    def __call__(
+        self, supply: Supply, needs: Sequence[Need], expected: Sequence[Report]
+    ) -> list[list[int]]:
+        """For each need, its units in each slot from the first of `supply` to its departure.
+
+        `expected` are cars that have not arrived, and that may compete for later slots.
+        """
+
+
+@dataclass(frozen=True, slots=True)
+class Mechanism:
+    """A pricing rule and a scheduler, for the frame to run."""
+
+    pricing: PricingRule
+    scheduler: Scheduler
