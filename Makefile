@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.installed
+
+.PHONY: demo test lint lock clean
+
+demo: $(READY)
+	$(BIN)/fairplug-sim demo
+
+test: $(READY)
+	$(BIN)/pytest
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(READY): pyproject.toml requirements.lock
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Fairplug needs Python 3.11 or later: try make PYTHON=python3.12")'
+	@echo "Installing into .venv. This takes about a minute, once."
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint requirements.lock --editable '.[aggregator,dev]'
+	@touch $@
+
+# Resolves afresh, in a scratch environment.
+lock:
+	scratch=$$(mktemp -d) && $(PYTHON) -m venv $$scratch \
+		&& $$scratch/bin/pip install --quiet '.[aggregator,dev]' \
+		&& $$scratch/bin/pip list --format=freeze --exclude fairplug --exclude pip --exclude setuptools > requirements.lock \
+		&& rm -r $$scratch
+
+clean:
+	find . -name __pycache__ -not -path './.venv/*' -prune -exec rm -r {} +

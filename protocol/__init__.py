@@ -1,0 +1,1 @@
+"""What both ends agree on: money, slots, messages, topics, bills and the MQTT link."""

@@ -1,0 +1,148 @@
+"""The MQTT link. It trusts no broker to deliver: what matters is repeated until it is answered.
+
+Brokers drop queued messages under load, so QoS 1 would add traffic and no guarantee. The link
+uses QoS 0 and a clean session, and ignores retained messages, which can only be stale.
+Its timers run on real time, because a network is no faster under a simulated clock.
+"""
+
+import asyncio
+import random
+import socket
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated
+
+import aiomqtt
+import structlog
+from msgspec import Meta, Struct
+
+from protocol.messages import Down, Up
+from protocol.wire import encode
+
+FIRST_WAIT_SECONDS = 1.0
+LONGEST_REPEAT_SECONDS = 300.0
+LONGEST_RECONNECT_SECONDS = 30.0
+
+Port = Annotated[int, Meta(ge=1, le=65535)]
+Host = Annotated[str, Meta(pattern=r"^[A-Za-z0-9_:][A-Za-z0-9_.:%-]{0,252}\Z")]
+
+log = structlog.get_logger()
+
+
+class Broker(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    host: Host
+    port: Port = 1883
+    username: str | None = None
+    password: str | None = None
+
+    def __repr__(self) -> str:
+        return f"{self.host}:{self.port}"
+
+
+@dataclass
+class _Unanswered:
+    message: Up | Down
+    due: float
+    wait: float = FIRST_WAIT_SECONDS
+
+
+class Link:
+    def __init__(
+        self,
+        broker: Broker,
+        client_id: str,
+        subscription: str,
+        on_message: Callable[[str, bytes], None],
+        on_connect: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._broker, self._client_id, self._subscription = broker, client_id, subscription
+        self._on_message, self._on_connect = on_message, on_connect
+        self._outgoing: asyncio.Queue[tuple[str, bytes]] = asyncio.Queue()
+        self._unanswered: dict[str, dict[str, _Unanswered]] = {}
+        self.connected = asyncio.Event()
+
+    @property
+    def all_answered(self) -> bool:
+        return not self._unanswered
+
+    def send(self, charger: str, message: Up | Down) -> None:
+        """Send once, if connected. For answers: the other side asks again if one is lost."""
+        if self.connected.is_set():
+            self._outgoing.put_nowait(encode(charger, message))
+
+    def repeat(self, charger: str, key: str, message: Up | Down | None) -> None:
+        """Keep sending `message`, until another takes its `key` or `None` marks it answered."""
+        waiting = self._unanswered.setdefault(charger, {})
+        if message is None:
+            waiting.pop(key, None)
+        elif key not in waiting or waiting[key].message != message:
+            waiting[key] = _Unanswered(message, time.monotonic() + FIRST_WAIT_SECONDS)
+            self.send(charger, message)
+        if not waiting:
+            del self._unanswered[charger]
+
+    def repeat_now(self, charger: str) -> None:
+        for item in self._unanswered.get(charger, {}).values():
+            item.due, item.wait = time.monotonic() + FIRST_WAIT_SECONDS, FIRST_WAIT_SECONDS
+            self.send(charger, item.message)
+
+    async def run(self) -> None:
+        """Stay connected until cancelled."""
+        wait = FIRST_WAIT_SECONDS
+        while True:
+            try:
+                await self._converse()
+            except* aiomqtt.MqttError as errors:
+                if self.connected.is_set():
+                    wait = FIRST_WAIT_SECONDS
+                cause = str(errors.exceptions[0])
+                log.warning("broker unreachable", broker=repr(self._broker), cause=cause)
+            finally:
+                self.connected.clear()
+            # The MQTT client can turn a cancellation into an error of its own while it closes.
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise asyncio.CancelledError
+            await asyncio.sleep(wait * random.uniform(0.5, 1))
+            wait = min(2 * wait, LONGEST_RECONNECT_SECONDS)
+
+    async def _converse(self) -> None:
+        broker = self._broker
+        async with aiomqtt.Client(
+            broker.host,
+            broker.port,
+            username=broker.username,
+            password=broker.password,
+            identifier=self._client_id,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        ) as client:
+            await client.subscribe(self._subscription)
+            log.info("broker connected", broker=repr(broker))
+            self._outgoing = asyncio.Queue()
+            self.connected.set()
+            for charger in self._unanswered:
+                self.repeat_now(charger)
+            self._on_connect()
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._publish(client))
+                tasks.create_task(self._repeat_when_due())
+                async for message in client.messages:
+                    if not message.retain:
+                        self._on_message(message.topic.value, message.payload)
+
+    async def _publish(self, client: aiomqtt.Client) -> None:
+        while True:
+            await client.publish(*await self._outgoing.get())
+
+    async def _repeat_when_due(self) -> None:
+        while True:
+            await asyncio.sleep(FIRST_WAIT_SECONDS / 2)
+            if not self._outgoing.empty():
+                continue  # First copies are still waiting; repeats would only delay them.
+            now = time.monotonic()
+            for charger, waiting in self._unanswered.items():
+                for item in waiting.values():
+                    if item.due <= now:
+                        item.wait = min(2 * item.wait, LONGEST_REPEAT_SECONDS)
+                        item.due = now + item.wait
+                        self.send(charger, item.message)

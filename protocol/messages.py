@@ -1,0 +1,183 @@
+"""Every message on the link. Each carries state, not an event, so a repeat does no harm.
+
+The sender repeats the message on the left until the one on the right answers it:
+
+    Hello -> Terms      Update -> Receipt      Plan -> Ack      Bill -> Verdict
+
+Times are Unix seconds, energy is in watt-hours and money in millionths. Prices and values are
+for one unit. Readers ignore unknown fields.
+"""
+
+from itertools import pairwise
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from protocol.terms import Money, Rate, Terms
+
+MOST_ITEMS = 500
+"""Values in a report, or readings in a session: more than the longest stay has quarter hours."""
+
+Name = Annotated[str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}\Z")]
+Time = Annotated[int, Meta(ge=0, le=2**33)]
+Slot = Annotated[int, Meta(ge=-1, le=2**33)]
+Count = Annotated[int, Meta(ge=0, le=2**31 - 1)]
+WattHours = Annotated[int, Meta(ge=0, le=10**12)]
+Sentence = Annotated[str, Meta(max_length=500)]
+
+
+class Report(Struct, frozen=True, kw_only=True):
+    revision: Count
+    """One more for each change of mind."""
+    leave_at: Time
+    values: Annotated[tuple[Money, ...], Meta(max_length=MOST_ITEMS)]
+    rate: Rate | None = None
+    """Lowers the enrolled rate. Only a session's first report sets it."""
+
+    def __post_init__(self) -> None:
+        for index, (earlier, later) in enumerate(pairwise(self.values), 1):
+            if later > earlier:
+                raise ValueError(
+                    f"values[{index}] is above values[{index - 1}]: they must not rise"
+                )
+
+
+class Reading(Struct, frozen=True):
+    """The energy since the reading before belongs to the slot that runs up to `at`."""
+
+    at: Time
+    meter_wh: WattHours
+    outside_wh: WattHours = 0
+    """How much of the session's energy so far was outside the auction."""
+
+
+class Metering(Struct, frozen=True, kw_only=True):
+    plugged_at: Time
+    start_wh: WattHours
+    readings: Annotated[tuple[Reading, ...], Meta(max_length=MOST_ITEMS)] = ()
+    left_at: Time | None = None
+
+    def __post_init__(self) -> None:
+        if self.left_at is not None and self.left_at < self.plugged_at:
+            raise ValueError("left_at is before plugged_at")
+        for index, (old, new) in enumerate(pairwise((self.opening, *self.readings))):
+            if new.at < old.at or new.meter_wh < old.meter_wh:
+                raise ValueError(f"readings[{index}] runs backwards")
+            if not 0 <= new.outside_wh - old.outside_wh <= new.meter_wh - old.meter_wh:
+                raise ValueError(f"readings[{index}].outside_wh does not fit its meter_wh")
+
+    @property
+    def opening(self) -> Reading:
+        return Reading(self.plugged_at, self.start_wh)
+
+    @property
+    def latest(self) -> Reading:
+        return self.readings[-1] if self.readings else self.opening
+
+    @property
+    def total_wh(self) -> int:
+        return self.latest.meter_wh - self.start_wh
+
+    @property
+    def auction_wh(self) -> int:
+        return self.total_wh - self.latest.outside_wh
+
+
+class SlotPrices(Struct, frozen=True):
+    slot: Slot
+    prices: tuple[Money, ...]
+    """Of the first, second, ... unit taken in the slot."""
+
+
+class Target(Struct, frozen=True):
+    """Within `slot`, charge until the session shows `wh` of auction energy."""
+
+    slot: Slot
+    wh: WattHours
+
+
+class Line(Struct, frozen=True):
+    slot: Slot
+    """For a unit, the slot that lent its price. For outside energy, the slot it flowed in."""
+    wh: WattHours
+    price: Money
+    amount: int
+
+
+class Hello(Struct, frozen=True):
+    """Sent on connecting: it asks for the terms, and for anything that is waiting."""
+
+
+class Update(Struct, frozen=True, kw_only=True):
+    """All that a charger has to say about a session. A higher `seq` replaces a lower."""
+
+    session: Name
+    seq: Count
+    metering: Metering
+    report: Report | None = None
+
+
+class Receipt(Struct, frozen=True, kw_only=True):
+    session: Name
+    seq: Count
+    problem: Sentence | None = None
+    """Why the report was not accepted. The readings have been stored all the same."""
+
+
+class Plan(Struct, frozen=True, kw_only=True):
+    """The quote that answers a report, and after each gate the command and the plan beyond it."""
+
+    session: Name
+    seq: Count
+    revision: Count
+    """The report that it answers."""
+    terms: Terms
+    first_slot: Slot
+    last_slot: Slot
+    prices: tuple[SlotPrices, ...]
+    """A slot whose costs are unpublished has none yet."""
+    fixed_through: Slot
+    """Up to this slot, prices are final and targets are commands. Later ones may change."""
+    targets: tuple[Target, ...]
+    """A slot with no target is idle."""
+    promised_wh: WattHours
+    expected_cost: int
+    curtailed: bool = False
+
+
+class Ack(Struct, frozen=True, kw_only=True):
+    session: Name
+    seq: Count
+
+
+class Bill(Struct, frozen=True, kw_only=True):
+    session: Name
+    terms: Terms
+    metering: Metering
+    first_slot: Slot
+    last_slot: Slot
+    prices: tuple[SlotPrices, ...]
+    units: tuple[Line, ...]
+    outside: tuple[Line, ...]
+    total: int
+    curtailed: bool = False
+
+    @property
+    def billed_wh(self) -> int:
+        return sum(line.wh for line in self.units + self.outside)
+
+
+class Verdict(Struct, frozen=True, kw_only=True):
+    session: Name
+    differences: Annotated[tuple[Sentence, ...], Meta(max_length=20)] = ()
+    """Empty when the agent's own sums gave the same bill."""
+
+
+class Refusal(Struct, frozen=True):
+    """A message could not be used, and nothing of it was stored."""
+
+    reason: Sentence
+
+
+Up = Hello | Update | Ack | Verdict
+Down = Terms | Receipt | Plan | Bill | Refusal

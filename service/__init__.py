@@ -1,0 +1,1 @@
+"""What any daemon needs: settings files, logging, the clock, supervised tasks, a terminal."""
