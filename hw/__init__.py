@@ -1,0 +1,1 @@
+"""Chargers and meters: the two interfaces, their drivers, and simulated devices."""

@@ -1,0 +1,1 @@
+"""One Modbus driver for every device. What differs between devices is a YAML register map."""
