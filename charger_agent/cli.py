@@ -1,0 +1,163 @@
+"""The `fairplug-agent` command."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+import typer
+from msgspec.structs import replace
+
+from charger_agent.daemon import AgentDaemon
+from charger_agent.logic.agent import charge_now_wh
+from charger_agent.logic.profile import MOST_KWH
+from charger_agent.logic.requests import ChangeNeed, StartCharging, StopCharging
+from charger_agent.logic.session import Session
+from charger_agent.settings import AgentSettings
+from charger_agent.status import charge_now_price, describe
+from charger_agent.store import Store
+from protocol.money import Amount, parse_number, show
+from protocol.parsing import InputError
+from service.bill_view import bill_view, check_label
+from service.clock import open_clock
+from service.local_time import TimeOfDay, show_time
+from service.logs import configure_logging
+from service.settings import load_settings
+from service.tasks import run_until_signalled
+from service.terminal import console, kwh, new_app, printable, table
+
+T = TypeVar("T")
+
+app = new_app("The Fairplug agent for one home charger.")
+
+SettingsFile = Annotated[Path, typer.Option("--settings", "-s", help="The settings file.")]
+DEFAULT_SETTINGS = Path("agent.yaml")
+
+
+@app.command()
+def run(path: SettingsFile = DEFAULT_SETTINGS) -> None:
+    """Watch the wallbox, report for the driver and follow the market, until stopped."""
+    settings = load_settings(path, AgentSettings)
+    configure_logging(settings.log)
+    run_until_signalled(AgentDaemon(settings, open_clock(settings.clock_file)).run())
+
+
+@app.command()
+def status(path: SettingsFile = DEFAULT_SETTINGS) -> None:
+    """Say whether the car is charging and why, and what is planned."""
+    with _opened(path) as (settings, store, now):
+        session = _stay(store)
+        lines = describe(session, now, settings.timezone) if session else ["No car is plugged in."]
+        print("\n".join(map(printable, lines)))
+
+
+@app.command()
+def need(
+    path: SettingsFile = DEFAULT_SETTINGS,
+    by: Annotated[str | None, typer.Option(help="The leaving time, such as 06:30.")] = None,
+    kwh: Annotated[str | None, typer.Option(help="Must-have energy for the whole stay.")] = None,
+    up_to: Annotated[str | None, typer.Option(help="The most to pay for a kWh of it.")] = None,
+    extra_kwh: Annotated[str | None, typer.Option(help="More energy, if it is cheap.")] = None,
+    extra_up_to: Annotated[str | None, typer.Option(help="The most for a kWh of that.")] = None,
+) -> None:
+    """Change the leaving time or the need, for this stay only."""
+    with _opened(path) as (settings, store, now):
+        session, time = _required_stay(store), _option("--by", by, TimeOfDay.parse)
+        asked = {
+            "leave_at": None if time is None else time.next_after(now, settings.timezone),
+            "must_wh": _option("--kwh", kwh, _watt_hours),
+            "must_price": _option("--up-to", up_to, Amount.parse),
+            "extra_wh": _option("--extra-kwh", extra_kwh, _watt_hours),
+            "extra_price": _option("--extra-up-to", extra_up_to, Amount.parse),
+        }
+        if not (changes := {key: int(new) for key, new in asked.items() if new is not None}):
+            raise InputError("say what to change, such as --by 06:30 or --kwh 12")
+        try:
+            changed = replace(session.need, **changes)
+        except ValueError as error:
+            raise InputError(f"--extra-up-to: {error}") from None
+        if changed.leave_at <= now:
+            raise InputError("--by: the leaving time has passed, so give a new one")
+        store.leave_request(ChangeNeed(session.id, changed))
+    print("Changed, from the next slot. `fairplug-agent status` shows the new quote.")
+
+
+@app.command()
+def charge_now(
+    path: SettingsFile = DEFAULT_SETTINGS,
+    kwh: Annotated[str | None, typer.Option(help="Default: the must-have energy left.")] = None,
+    stop: Annotated[bool, typer.Option("--stop", help="Go back to the plan.")] = False,
+) -> None:
+    """Charge at once, outside the auction. It ends by itself."""
+    with _opened(path) as (_, store, now):
+        session = _required_stay(store)
+        if stop:
+            store.leave_request(StopCharging(session.id))
+            print("Back to the plan.")
+            return
+        wh = charge_now_wh(session) if kwh is None else _option("--kwh", kwh, _watt_hours)
+        if not wh:
+            raise InputError("--kwh: must be above zero")
+        store.leave_request(StartCharging(session.id, wh))
+        price = charge_now_price(session.plan, store.terms(), now)
+        print(f"Charging {wh / 1000:g} kWh now, at {price}.")
+
+
+@app.command()
+def bills(
+    session: Annotated[str | None, typer.Argument(help="Show this one in full.")] = None,
+    path: SettingsFile = DEFAULT_SETTINGS,
+) -> None:
+    """List this charger's bills, and whether its own sums agreed."""
+    with _opened(path) as (settings, store, _):
+        zone = settings.timezone
+        if session is not None:
+            if (found := store.session(session)) is None or found.bill is None:
+                raise InputError(f"there is no bill for session {session!r}")
+            console().print(bill_view(found.bill, found.differences, zone))
+            return
+        rows = [
+            (
+                each.id,
+                show_time(bill.metering.plugged_at, zone),
+                kwh(bill.billed_wh),
+                f"{show(bill.total, bill.terms.currency)} {bill.terms.currency}",
+                check_label(each.differences),
+            )
+            for each in store.sessions(billed=True)
+            if (bill := each.bill)
+        ]
+    headings = ("Session", "Plugged in", ">kWh", ">Total", "Check")
+    console().print(table(headings, rows) if rows else "No bills yet.")
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[tuple[AgentSettings, Store, float]]:
+    settings = load_settings(path, AgentSettings)
+    if not settings.store.exists():
+        raise InputError(f"{settings.store} does not exist yet: start `fairplug-agent run` first")
+    with contextlib.closing(Store(settings.store)) as store:
+        yield settings, store, open_clock(settings.clock_file).now()
+
+
+def _stay(store: Store) -> Session | None:
+    return next((each for each in store.sessions(billed=False) if not each.ended), None)
+
+
+def _required_stay(store: Store) -> Session:
+    if (session := _stay(store)) is None:
+        raise InputError("no car is plugged in")
+    return session
+
+
+def _option(flag: str, text: str | None, parse: Callable[[str], T]) -> T | None:
+    try:
+        return None if text is None else parse(text)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
+def _watt_hours(text: str) -> int:
+    if not 0 <= (number := parse_number(text)) <= MOST_KWH:
+        raise ValueError(f"expected 0 to {MOST_KWH} kWh, got {text}")
+    return round(number * 1000)

@@ -1,0 +1,22 @@
+"""What a driver can ask for during a stay."""
+
+from msgspec import Struct
+
+from charger_agent.logic.profile import Need
+
+
+class StartCharging(Struct, frozen=True, tag="charge_now"):
+    session: str
+    wh: int | None = None
+
+
+class StopCharging(Struct, frozen=True, tag="stop_charge_now"):
+    session: str
+
+
+class ChangeNeed(Struct, frozen=True, tag="change_need"):
+    session: str
+    need: Need
+
+
+Request = StartCharging | StopCharging | ChangeNeed

@@ -1,0 +1,111 @@
+"""One stay as the agent knows it: all that must survive a restart."""
+
+from enum import StrEnum
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from charger_agent.logic.profile import Need
+from protocol.messages import MOST_ITEMS, Bill, Metering, Plan, Reading, Report, Update
+from protocol.terms import Terms
+
+SHORTEST_SLOT_SECONDS = 900
+
+
+class Reason(StrEnum):
+    """Why the car is or is not charging."""
+
+    NO_CAR = "no car is plugged in"
+    FAULT = "the wallbox reports a fault"
+    CHARGE_NOW = "charging now, as you asked"
+    PLAN = "charging as planned"
+    FALLBACK = "charging the must-have energy in time, as the market has not answered"
+    NO_PLAN = "waiting for the market's answer"
+    LATER = "waiting for a cheaper slot"
+    DONE = "all the energy that was asked for is in"
+    SHORT = "no more energy is planned at your price before you leave"
+
+    @property
+    def outside_auction(self) -> bool:
+        return self in (Reason.CHARGE_NOW, Reason.FALLBACK)
+
+
+class ChargeNow(Struct, frozen=True):
+    until_wh: int
+    until: int
+
+
+class Session(Struct, kw_only=True):
+    id: str
+    need: Need
+    metering: Metering
+    reason: Reason = Reason.NO_PLAN
+    charge_now: ChargeNow | None = None
+
+    report: Report | None = None
+    """None until the market's terms are known."""
+    reported_at: int
+    best_values: tuple[int, ...] = ()
+    """The most that any of its reports offered for each unit."""
+    problem: str | None = None
+    """Why the aggregator did not accept the report."""
+
+    update: Update | None = None
+    """The latest one. It is in the outbox until `receipted`."""
+    updated_at: int = 0
+    receipted: bool = False
+
+    plan: Plan | None = None
+    ran_ahead_of_prices: bool = False
+    """It followed a plan into a slot whose final price it had not been told."""
+    bill: Bill | None = None
+    differences: tuple[str, ...] = ()
+
+    @property
+    def ended(self) -> bool:
+        return self.metering.left_at is not None
+
+    @property
+    def answered(self) -> bool:
+        """Whether the plan is for what the driver wants now."""
+        return bool(self.plan and self.report and self.plan.revision == self.report.revision)
+
+    def target(self, slot: int) -> int | None:
+        """The plan's target for `slot`, but never more than the driver now wants."""
+        if self.plan is None or self.report is None:
+            return None
+        wanted = len(self.report.values) * self.plan.terms.unit_wh
+        return next((min(t.wh, wanted) for t in self.plan.targets if t.slot == slot), None)
+
+    def wanted_wh(self, now: float) -> int:
+        """What is missing of the target for the slot at `now`."""
+        target = self.target(self.plan.terms.slot_at(now)) if self.plan else None
+        return max(0, (target or 0) - self.metering.auction_wh)
+
+    def record(self, since: float, now: float, meter_wh: int, terms: Terms | None) -> None:
+        """Book the energy that flowed between two looks at the meter, one reading to a slot."""
+        last = self.metering.latest
+        flowed = meter_wh - last.meter_wh
+        # A reading with no new energy is news too, while the market expects some.
+        if flowed < 0 or not (flowed or self.wanted_wh(since)):
+            return
+        length = terms.slot_seconds if terms else SHORTEST_SLOT_SECONDS
+        boundary = int(now // length * length)
+        at = max(last.at, boundary if since < boundary else max(int(now), boundary + 1))
+        auction = 0 if self.reason.outside_auction else min(flowed, self._room_wh(at))
+        readings = self.metering.readings
+        if (last.at - 1) // length == (at - 1) // length or len(readings) == MOST_ITEMS:
+            readings = readings[:-1]
+        reading = Reading(at, meter_wh, last.outside_wh + flowed - auction)
+        self.metering = replace(self.metering, readings=(*readings, reading))
+        if auction and self.plan and self.plan.terms.slot_up_to(at) > self.plan.fixed_through:
+            self.ran_ahead_of_prices = True
+
+    def _room_wh(self, at: int) -> int:
+        """How much more energy has been commanded, a late stop included."""
+        if self.plan is None:
+            return 0
+        slot = self.plan.terms.slot_up_to(at)
+        commanded = max((t.wh for t in self.plan.targets if t.slot <= slot), default=0)
+        allowed = commanded + self.plan.terms.late_stop_wh if commanded else 0
+        return max(0, allowed - self.metering.auction_wh)

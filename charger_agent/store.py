@@ -1,0 +1,89 @@
+"""The agent's SQLite file: its sessions, with their outbox and bills, and the driver's requests.
+
+Only the newest update of a session is ever worth sending, so the outbox is that update, kept with
+its session until the aggregator's receipt arrives.
+"""
+
+import sqlite3
+from pathlib import Path
+
+import msgspec
+
+from charger_agent.logic.agent import Changes
+from charger_agent.logic.requests import Request
+from charger_agent.logic.session import Session
+from protocol.parsing import InputError
+from protocol.terms import Terms
+
+FORMAT_VERSION = 1
+
+_SCHEMA = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE IF NOT EXISTS sessions (
+    id TEXT PRIMARY KEY, plugged_at INTEGER NOT NULL, billed INTEGER NOT NULL, state TEXT NOT NULL
+);
+CREATE TABLE IF NOT EXISTS terms (id INTEGER PRIMARY KEY CHECK (id = 1), terms TEXT NOT NULL);
+CREATE TABLE IF NOT EXISTS requests (id INTEGER PRIMARY KEY AUTOINCREMENT, request TEXT NOT NULL);
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+_REQUEST: msgspec.json.Decoder[Request] = msgspec.json.Decoder(Request)
+
+
+class Store:
+    def __init__(self, path: Path) -> None:
+        try:
+            self._db = sqlite3.connect(path)
+            version = self._db.execute("PRAGMA user_version").fetchone()[0]
+            if version > FORMAT_VERSION:
+                raise InputError(f"store: {path} was written by a newer Fairplug: upgrade this one")
+            if version == 0:
+                if self._db.execute("SELECT 1 FROM sqlite_master").fetchone():
+                    raise InputError(f"store: {path} holds something other than an agent's store")
+                self._db.execute("PRAGMA journal_mode = WAL")
+                self._db.executescript(_SCHEMA)
+            self._db.execute("PRAGMA synchronous = FULL")
+        except sqlite3.Error as error:
+            raise InputError(f"store: {path} cannot be opened: {error}") from None
+
+    def close(self) -> None:
+        self._db.close()
+
+    def save(self, changes: Changes, handled_through: int | None = None) -> None:
+        """Commit `changes`, and with them the removal of the requests that led to them."""
+        with self._db:
+            for session in changes.sessions.values():
+                self._db.execute(
+                    "INSERT OR REPLACE INTO sessions VALUES (?, ?, ?, ?)",
+                    (session.id, session.metering.plugged_at, bool(session.bill), _json(session)),
+                )
+            if changes.terms:
+                self._db.execute("REPLACE INTO terms VALUES (1, ?)", (_json(changes.terms),))
+            if handled_through is not None:
+                self._db.execute("DELETE FROM requests WHERE id <= ?", (handled_through,))
+
+    def terms(self) -> Terms | None:
+        row = self._db.execute("SELECT terms FROM terms").fetchone()
+        return msgspec.json.decode(row[0], type=Terms) if row else None
+
+    def sessions(self, *, billed: bool) -> list[Session]:
+        query = "SELECT state FROM sessions WHERE billed = ? ORDER BY plugged_at"
+        return [
+            msgspec.json.decode(row[0], type=Session) for row in self._db.execute(query, [billed])
+        ]
+
+    def session(self, name: str) -> Session | None:
+        row = self._db.execute("SELECT state FROM sessions WHERE id = ?", [name]).fetchone()
+        return msgspec.json.decode(row[0], type=Session) if row else None
+
+    def leave_request(self, request: Request) -> None:
+        with self._db:
+            self._db.execute("INSERT INTO requests (request) VALUES (?)", [_json(request)])
+
+    def requests(self) -> dict[int, Request]:
+        rows = self._db.execute("SELECT id, request FROM requests ORDER BY id")
+        return {number: _REQUEST.decode(request) for number, request in rows}
+
+
+def _json(value: object) -> str:
+    return msgspec.json.encode(value).decode()
