@@ -37,7 +37,7 @@ def solve(book: Book, compulsory: Amounts | None = None, gap: float = 0.0) -> Am
         worth[bound] = 0
 
     highs = highspy.Highs()
-    highs.silent()  # type: ignore[no-untyped-call]
+    highs.silent()
     highs.setOptionValue("mip_rel_gap", gap)
     highs.setOptionValue("threads", 1)
     balance = np.zeros(cars + slots)
@@ -60,7 +60,7 @@ def solve(book: Book, compulsory: Amounts | None = None, gap: float = 0.0) -> Am
     highs.run()
     if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
         raise RuntimeError(f"HiGHS found no optimum: {highs.modelStatusToString(status)}")
-    return np.rint(np.array(highs.getSolution().col_value[:cells])).astype(np.int64)
+    return np.array(np.rint(highs.getSolution().col_value[:cells]), dtype=np.int64)
 
 
 def _sell_in_order(highs: highspy.Highs, column: int, costs: Amounts, cost_slot: Amounts) -> None:

@@ -1,0 +1,115 @@
+"""Bills as a table, as CSV and as JSON. Amounts are in the currency unit here, not millionths."""
+
+import csv
+from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime, tzinfo
+from decimal import Decimal
+from typing import TextIO
+
+from rich.table import Table
+
+from aggregator.ledger.bills import IssuedBill
+from protocol.messages import Line
+from protocol.money import show, to_decimal
+from service.bill_view import check_label
+from service.local_time import show_time
+from service.terminal import kwh, table
+
+COLUMNS = (
+    "market",
+    "charger",
+    "household",
+    "session",
+    "plugged_at",
+    "left_at",
+    "meter_start_kwh",
+    "meter_end_kwh",
+    "kwh",
+    "outside_kwh",
+    "total",
+    "currency",
+    "curtailed",
+    "check",
+)
+
+
+def summary(issued: IssuedBill) -> dict[str, object]:
+    bill, metering = issued.bill, issued.bill.metering
+    values = (
+        issued.market,
+        issued.charger,
+        issued.household,
+        bill.session,
+        _utc(metering.plugged_at),
+        _utc(metering.left_at or 0),
+        _kwh(metering.start_wh),
+        _kwh(metering.latest.meter_wh),
+        _kwh(bill.billed_wh),
+        _kwh(sum(line.wh for line in bill.outside)),
+        Decimal(show(bill.total, bill.terms.currency)),
+        bill.terms.currency,
+        bill.curtailed,
+        check_label(issued.differences).lower(),
+    )
+    return dict(zip(COLUMNS, values, strict=True))
+
+
+def in_full(issued: IssuedBill) -> dict[str, object]:
+    bill, terms = issued.bill, issued.bill.terms
+
+    def line(each: Line) -> dict[str, object]:
+        return {
+            "slot": _utc(terms.start_of(each.slot)),
+            "kwh": _kwh(each.wh),
+            "price": to_decimal(each.price),
+            "amount": to_decimal(each.amount),
+        }
+
+    return summary(issued) | {
+        "unit_kwh": _kwh(terms.unit_wh),
+        "units": [line(each) for each in bill.units],
+        "outside": [line(each) for each in bill.outside],
+        "prices": [
+            {
+                "slot": _utc(terms.start_of(each.slot)),
+                "prices": [to_decimal(price) for price in each.prices],
+                "in_stay": bill.first_slot <= each.slot <= bill.last_slot,
+            }
+            for each in bill.prices
+        ],
+        "readings": [
+            {"at": _utc(at.at), "meter_kwh": _kwh(at.meter_wh), "outside_kwh": _kwh(at.outside_wh)}
+            for at in (bill.metering.opening, *bill.metering.readings)
+        ],
+        "differences": issued.differences,
+    }
+
+
+def write_csv(bills: Iterable[IssuedBill], out: TextIO) -> None:
+    # No cell can be a formula: every name begins with a letter or a digit.
+    writer = csv.DictWriter(out, COLUMNS, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(map(summary, bills))
+
+
+def bill_table(bills: Iterable[IssuedBill], zones: Mapping[str, tzinfo]) -> Table:
+    rows = (
+        (
+            each.charger,
+            each.bill.session,
+            show_time(each.bill.metering.left_at or 0, zones.get(each.market, UTC)),
+            kwh(each.bill.billed_wh),
+            f"{show(each.bill.total, each.bill.terms.currency)} {each.bill.terms.currency}",
+            check_label(each.differences) + ", curtailed" * each.bill.curtailed,
+        )
+        for each in bills
+    )
+    return table(("Charger", "Session", "Left", ">kWh", ">Total", "Check"), rows)
+
+
+def _utc(moment: int) -> str:
+    return datetime.fromtimestamp(moment, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def _kwh(wh: int) -> Decimal:
+    return Decimal(wh) / 1000

@@ -1,0 +1,1 @@
+"""What the aggregator has stored: prices, reports, sessions and bills, in SQL."""

@@ -1,0 +1,143 @@
+"""A market's state in the ledger. All that one step changed is committed together."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
+
+import msgspec
+import numpy as np
+from sqlalchemy import Connection, Engine, Table, bindparam, delete, insert, select, update
+
+from aggregator.ledger import schema
+from aggregator.market.market import Changes, MarketState
+from aggregator.market.session import Session
+from aggregator.mechanism import CostCurve, Ratchet
+from protocol.parsing import InputError
+from protocol.terms import Terms
+
+Row = dict[str, object]
+
+
+@dataclass(frozen=True)
+class MarketLedger:
+    engine: Engine
+    market: str
+    terms: Terms
+
+    def load(self) -> MarketState | None:
+        markets, slots, sessions = schema.markets.c, schema.slots.c, schema.sessions.c
+        with self.engine.begin() as db:
+            row = db.execute(select(*markets).where(markets.market == self.market)).one_or_none()
+            if row is None:
+                return None
+            self._require_same("currency", row.currency, self.terms.currency)
+            self._require_same(
+                "slot_minutes", row.slot_seconds // 60, self.terms.slot_seconds // 60
+            )
+            self._require_same("unit_kwh", row.unit_wh / 1000, self.terms.unit_wh / 1000)
+            rates = dict(msgspec.json.decode(row.households))
+            prices = np.frombuffer(zlib.decompress(row.prices), "<i8").astype(np.int64)
+            costs = select(slots.slot, slots.costs).where(
+                slots.market == self.market, slots.slot >= row.first_slot
+            )
+            states = select(sessions.state).where(sessions.market == self.market, ~sessions.retired)
+            return MarketState(
+                Ratchet(
+                    row.first_slot, row.next_slot, rates, prices.reshape(sum(rates.values()), -1)
+                ),
+                {slot: _curve(text) for slot, text in db.execute(costs)},
+                [_session(text) for text in db.scalars(states.order_by(sessions.charger))],
+            )
+
+    def session(self, charger: str, name: str) -> Session | None:
+        sessions = schema.sessions.c
+        query = select(sessions.state).where(
+            sessions.market == self.market, sessions.charger == charger, sessions.session == name
+        )
+        with self.engine.begin() as db:
+            text = db.scalar(query)
+        return None if text is None else _session(text)
+
+    def save(self, changes: Changes) -> None:
+        states = [(each, False) for each in changes.sessions.values()]
+        states += [(each, True) for each in changes.retired]
+        with self.engine.begin() as db:
+            if changes.ratchet is not None:
+                _replace(db, schema.markets, [self._market_row(changes.ratchet)])
+            _replace(
+                db,
+                schema.sessions,
+                [
+                    self._key(each) | {"retired": done, "state": _json(each)}
+                    for each, done in states
+                ],
+            )
+            _replace(
+                db,
+                schema.reports,
+                [
+                    self._key(each)
+                    | {"from_slot": bid.from_slot, "household": each.household, "bid": _json(bid)}
+                    for each, bid in changes.bids
+                ],
+            )
+            # Plain inserts: clearing a slot twice, or billing a session twice, must fail.
+            for slot in changes.cleared:
+                row = {"slot": slot.slot, "missed": slot.missed, "units": slot.units}
+                costs = _json(astuple(slot.costs))
+                db.execute(insert(schema.slots).values(market=self.market, costs=costs, **row))
+            if changes.billed:
+                db.execute(insert(schema.bills), [self._bill_row(each) for each in changes.billed])
+            for each in changes.checked:
+                query = update(schema.bills).filter_by(**self._key(each))
+                db.execute(query.values(differences=_json(each.differences)))
+
+    def _require_same(self, setting: str, stored: object, wanted: object) -> None:
+        if stored != wanted:
+            raise InputError(
+                f"market {self.market}: {setting} is {wanted}, but its ledger counts in {stored}. "
+                "Change it back, or start a market under a new name."
+            )
+
+    def _key(self, session: Session) -> Row:
+        return {"market": self.market, "charger": session.charger, "session": session.id}
+
+    def _market_row(self, ratchet: Ratchet) -> Row:
+        return {
+            "market": self.market,
+            "currency": self.terms.currency,
+            "slot_seconds": self.terms.slot_seconds,
+            "unit_wh": self.terms.unit_wh,
+            "first_slot": ratchet.first_slot,
+            "next_slot": ratchet.next_slot,
+            "households": _json(list(ratchet.rates.items())),
+            "prices": zlib.compress(ratchet.prices.astype("<i8").tobytes(), 1),
+        }
+
+    def _bill_row(self, session: Session) -> Row:
+        left_at, bill = session.metering.left_at, _json(session.bill)
+        return self._key(session) | {
+            "household": session.household,
+            "left_at": left_at,
+            "bill": bill,
+        }
+
+
+def _replace(db: Connection, table: Table, rows: Sequence[Row]) -> None:
+    """Insert or overwrite, in SQL that any database takes. Of equal keys the last row wins."""
+    keys = list(table.primary_key)
+    if latest := list({tuple(row[key.name] for key in keys): row for row in rows}.values()):
+        db.execute(delete(table).where(*(key == bindparam(key.name) for key in keys)), latest)
+        db.execute(insert(table), latest)
+
+
+def _json(value: object) -> str:
+    return msgspec.json.encode(value).decode()
+
+
+def _session(text: str) -> Session:
+    return msgspec.json.decode(text, type=Session)
+
+
+def _curve(text: str) -> CostCurve:
+    return CostCurve(*msgspec.json.decode(text, type=tuple[tuple[int, ...], int, int | None, bool]))

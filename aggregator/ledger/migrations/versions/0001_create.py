@@ -1,0 +1,56 @@
+"""Create the ledger."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0001"
+down_revision = None
+
+
+def _names(*columns: str) -> list[sa.Column[str]]:
+    return [sa.Column(column, sa.String(64), primary_key=True) for column in columns]
+
+
+def upgrade() -> None:
+    op.create_table(
+        "markets",
+        *_names("market"),
+        sa.Column("currency", sa.String(3), nullable=False),
+        sa.Column("slot_seconds", sa.Integer, nullable=False),
+        sa.Column("unit_wh", sa.Integer, nullable=False),
+        sa.Column("first_slot", sa.BigInteger, nullable=False),
+        sa.Column("next_slot", sa.BigInteger, nullable=False),
+        sa.Column("households", sa.Text, nullable=False),
+        sa.Column("prices", sa.LargeBinary, nullable=False),
+    )
+    op.create_table(
+        "slots",
+        *_names("market"),
+        sa.Column("slot", sa.BigInteger, primary_key=True),
+        sa.Column("costs", sa.Text, nullable=False),
+        sa.Column("missed", sa.Boolean, nullable=False),
+        sa.Column("units", sa.Integer, nullable=False),
+    )
+    op.create_table(
+        "sessions",
+        *_names("market", "charger", "session"),
+        sa.Column("retired", sa.Boolean, nullable=False),
+        sa.Column("state", sa.Text, nullable=False),
+    )
+    op.create_index("sessions_in_use", "sessions", ["market", "retired"])
+    op.create_table(
+        "reports",
+        *_names("market", "charger", "session"),
+        sa.Column("from_slot", sa.BigInteger, primary_key=True),
+        sa.Column("household", sa.String(64), nullable=False),
+        sa.Column("bid", sa.Text, nullable=False),
+    )
+    op.create_table(
+        "bills",
+        *_names("market", "charger", "session"),
+        sa.Column("household", sa.String(64), nullable=False),
+        sa.Column("left_at", sa.BigInteger, nullable=False),
+        sa.Column("bill", sa.Text, nullable=False),
+        sa.Column("differences", sa.Text),
+    )
+    op.create_index("bills_by_time", "bills", ["left_at"])

@@ -1,0 +1,82 @@
+"""The tables as they are today. A change here needs a migration; a test compares the two."""
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    String,
+    Table,
+    Text,
+)
+
+metadata = MetaData()
+
+
+def _name(column: str) -> Column[str]:
+    return Column(column, String(64), primary_key=True)
+
+
+markets = Table(
+    "markets",
+    metadata,
+    _name("market"),
+    Column("currency", String(3), nullable=False),
+    Column("slot_seconds", Integer, nullable=False),
+    Column("unit_wh", Integer, nullable=False),
+    Column("first_slot", BigInteger, nullable=False),
+    Column("next_slot", BigInteger, nullable=False),
+    # The ratchet: JSON pairs of household and rate, then its rows as deflated little-endian int64.
+    Column("households", Text, nullable=False),
+    Column("prices", LargeBinary, nullable=False),
+)
+
+slots = Table(
+    "slots",
+    metadata,
+    _name("market"),
+    Column("slot", BigInteger, primary_key=True),
+    Column("costs", Text, nullable=False),
+    Column("missed", Boolean, nullable=False),
+    Column("units", Integer, nullable=False),
+)
+
+sessions = Table(
+    "sessions",
+    metadata,
+    _name("market"),
+    _name("charger"),
+    _name("session"),
+    Column("retired", Boolean, nullable=False),
+    Column("state", Text, nullable=False),
+    Index("sessions_in_use", "market", "retired"),
+)
+
+# Every version of every report, as the virtual market saw it from `from_slot` on.
+reports = Table(
+    "reports",
+    metadata,
+    _name("market"),
+    _name("charger"),
+    _name("session"),
+    Column("from_slot", BigInteger, primary_key=True),
+    Column("household", String(64), nullable=False),
+    Column("bid", Text, nullable=False),
+)
+
+# Only `differences`, the agent's verdict, is written after the bill has been issued.
+bills = Table(
+    "bills",
+    metadata,
+    _name("market"),
+    _name("charger"),
+    _name("session"),
+    Column("household", String(64), nullable=False),
+    Column("left_at", BigInteger, nullable=False),
+    Column("bill", Text, nullable=False),
+    Column("differences", Text),
+    Index("bills_by_time", "left_at"),
+)

@@ -1,0 +1,58 @@
+"""The meter decides: between the mechanism's whole units and the watt-hours that cars take."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from msgspec.structs import replace
+
+from aggregator.market.session import Session
+from protocol.messages import Metering, Reading
+
+
+def expected_wh(session: Session, slot: int) -> int:
+    """The auction energy that should be in when `slot` starts.
+
+    A gate comes before the running slot ends, and a silent agent follows its plan. So the car is
+    taken to have charged as commanded since its last reading.
+    """
+    terms, metering = session.terms, session.metering
+    wh = metering.auction_wh
+    full_slot_wh = terms.unit_wh * (session.bid.rate if session.bid else 1)
+    for earlier, target in sorted(session.targets.items()):
+        unread = min(terms.slot_seconds, terms.start_of(earlier + 1) - metering.latest.at)
+        if earlier < slot and unread > 0:
+            wh = max(wh, min(target, wh + full_slot_wh * unread // terms.slot_seconds))
+    whole = round(wh / terms.unit_wh) * terms.unit_wh
+    return whole if abs(wh - whole) <= terms.late_stop_wh else wh
+
+
+def set_targets(
+    session: Session, slot: int, plan: Sequence[int], ceiling: int | None = None
+) -> None:
+    """Replace the targets from `slot` on with `plan`, which gives units for each slot."""
+    unit_wh, wh = session.terms.unit_wh, expected_wh(session, slot)
+    # A part-delivered unit is planned again whole; a slow car spends that slot on the next too.
+    final_wh = (wh // unit_wh + sum(plan)) * unit_wh
+    session.targets = {s: target for s, target in session.targets.items() if s < slot}
+    for planned, units in enumerate(plan, slot):
+        if units:
+            wh = min(wh + units * unit_wh, final_wh)
+            if planned == slot and ceiling is not None:
+                wh = min(wh, ceiling * unit_wh)
+            session.targets[planned] = wh
+            session.allowance[planned] = max(wh, session.allowance.get(planned, 0))
+
+
+def as_commanded(session: Session) -> Metering:
+    """The agent's metering, with any energy that no plan allowed moved outside the auction."""
+    terms, metering = session.terms, session.metering
+    readings, auction_wh = [], 0
+    for old, new in pairwise((metering.opening, *metering.readings)):
+        slot = terms.slot_up_to(new.at)
+        commanded = max((wh for s, wh in session.allowance.items() if s <= slot), default=0)
+        claimed = (new.meter_wh - old.meter_wh) - (new.outside_wh - old.outside_wh)
+        auction_wh = min(auction_wh + claimed, commanded + terms.late_stop_wh if commanded else 0)
+        readings.append(
+            Reading(new.at, new.meter_wh, new.meter_wh - metering.start_wh - auction_wh)
+        )
+    return replace(metering, readings=tuple(readings))

@@ -1,0 +1,27 @@
+"""What an operator decides about one market."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from aggregator.mechanism import CostCurve, Mechanism
+from protocol.terms import Terms
+
+CostSource = Callable[[int], CostCurve]
+"""A slot's costs as they are known now. They must not depend on any household's charging."""
+
+
+@dataclass(frozen=True, slots=True)
+class Enrolment:
+    household: str
+    rate: int = 1
+
+
+@dataclass(frozen=True)
+class Rules:
+    terms: Terms
+    mechanism: Mechanism
+    chargers: Mapping[str, Enrolment]
+    gate_seconds: int = 60
+    """How long before its start a slot is cleared."""
+    memory_seconds: int = 24 * 3600
+    """How long after its last slot a report stays in the virtual market."""

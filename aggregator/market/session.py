@@ -1,0 +1,69 @@
+"""One stay as the market knows it: all that must survive a restart."""
+
+from msgspec import Struct, field
+
+from aggregator import mechanism
+from protocol.messages import Bill, Metering, Plan
+from protocol.terms import Terms
+
+
+class Bid(Struct, frozen=True, kw_only=True):
+    """A report as it was accepted, in slots. A short stay may hold no whole slot."""
+
+    revision: int
+    from_slot: int
+    """The first gate at which this version counts."""
+    first_slot: int
+    last_slot: int
+    values: tuple[int, ...]
+    rate: int
+
+
+class Session(Struct, kw_only=True):
+    charger: str
+    id: str
+    household: str
+    terms: Terms
+    """As they were when it began."""
+    seq: int
+    metering: Metering
+
+    bid: Bid | None = None
+    problem: str | None = None
+    superseded: bool = False
+    """Its charger has begun a later session without closing this one."""
+
+    prices: dict[int, tuple[int, ...]] = field(default_factory=dict)
+    """The household's fixed prices, by slot. Kept here, as the bill may be days away."""
+    targets: dict[int, int] = field(default_factory=dict)
+    """By slot: commands up to the last gate, and the plan beyond it."""
+    allowance: dict[int, int] = field(default_factory=dict)
+    """By slot: the highest target in any plan, since the agent may have lost the later ones."""
+    was_cut: bool = False
+
+    plan: Plan | None = None
+    acked: bool = False
+    bill: Bill | None = None
+    differences: tuple[str, ...] | None = None
+    """The agent's verdict on the bill, once it has come."""
+
+    @property
+    def live(self) -> bool:
+        return self.bill is None and not self.superseded
+
+    @property
+    def unanswered(self) -> Plan | Bill | None:
+        if self.bill is not None:
+            return self.bill if self.differences is None else None
+        return None if self.acked or self.superseded else self.plan
+
+    def covers(self, slot: int) -> bool:
+        return self.bid is not None and self.bid.first_slot <= slot <= self.bid.last_slot
+
+    def report(self) -> mechanism.Report:
+        bid = self.bid
+        assert bid is not None
+        name = f"{self.charger}/{self.id}"
+        return mechanism.Report(
+            name, self.household, bid.first_slot, bid.last_slot, bid.values, bid.rate
+        )
