@@ -1,0 +1,1 @@
+"""Simulations: scenario runs, and a demo street of real daemons and simulated cars."""

@@ -1,0 +1,1 @@
+"""A street for a day: the real agent, aggregator, broker and Modbus, and simulated cars."""

@@ -1,0 +1,107 @@
+"""The day's prices, and who lives in the street. The drivers and their habits are invented."""
+
+import random
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from decimal import Decimal
+from statistics import fmean
+from zoneinfo import ZoneInfo
+
+from aggregator.costs.series import DAY, Interval, PriceSeries
+from hw.sim.car import Car
+from protocol.money import MILLION, to_millionths
+from service.local_time import TimeOfDay
+
+# The Japan Electric Power Exchange's system price on 5 June 2013: yen a kWh, by half hour.
+_PAPER_DAY = """
+    14.68 13.00 12.95 12.95 13.00 13.00 13.00 13.57 13.57 13.01 13.00 13.00 13.00 13.00 14.45 14.75
+    15.11 15.65 16.57 17.35 17.80 18.62 20.43 20.21 16.64 16.64 20.21 20.67 21.22 21.31 21.22 23.00
+    23.00 21.54 17.80 17.80 17.80 17.80 17.66 17.66 16.73 15.66 14.38 14.27 15.65 15.65 15.40 15.11
+"""
+
+OPENING = TimeOfDay(12 * 60 + 50)
+
+
+def paper_prices() -> PriceSeries:
+    """The paper's day, and the same again for the morning after, as in the paper."""
+    zone = ZoneInfo("Asia/Tokyo")
+    midnight = TimeOfDay(0).on(date(2013, 6, 5), zone)
+    intervals = [
+        Interval(midnight + 1800 * i, midnight + 1800 * (i + 1), to_millionths(Decimal(price)))
+        for i, price in enumerate(2 * _PAPER_DAY.split())
+    ]
+    return PriceSeries(intervals, "JPY", zone)
+
+
+@dataclass(frozen=True)
+class Resident:
+    name: str
+    car: Car
+    meter_wh: int
+    arrives: int
+    leaves: int
+    by: str
+    must_kwh: int
+    must_price: Decimal
+    extra_kwh: int
+    extra_price: Decimal
+
+
+@dataclass(frozen=True)
+class Cast:
+    prices: PriceSeries
+    zone: ZoneInfo
+    currency: str
+    level: float
+    """The day's typical price of a kWh. Every other amount is scaled to it."""
+    opens: int
+    residents: list[Resident]
+
+    def scaled(self, factor: float) -> Decimal:
+        return _scaled(self.level, factor)
+
+
+def cast_for(prices: PriceSeries, zone: ZoneInfo, homes: int, seed: int) -> Cast:
+    first = prices.intervals[0].start
+    day = datetime.fromtimestamp(first, zone).date()
+    sizes = [abs(each.price) for each in prices.intervals if each.start < first + 2 * DAY]
+    level = max(fmean(sizes) / MILLION, 0.01)
+    chance = random.Random(seed)
+    residents = [_resident(f"home-{n:02}", chance, day, zone, level) for n in range(1, homes + 1)]
+    return Cast(prices, zone, prices.currency or "XXX", level, OPENING.on(day, zone), residents)
+
+
+def _resident(
+    name: str, chance: random.Random, day: date, zone: ZoneInfo, level: float
+) -> Resident:
+    home_early = chance.random() < 0.25
+    arrival = chance.randint(13 * 60, 15 * 60) if home_early else chance.randint(17 * 60, 22 * 60)
+    by = chance.choice((6 * 60, 6 * 60 + 30, 7 * 60, 7 * 60 + 30, 8 * 60))
+    must_kwh, extra_kwh = chance.choice((6, 9, 9, 12)), chance.choice((0, 3, 6, 9))
+    battery_wh = chance.choice((40_000, 58_000, 77_000))
+    room_wh = 1000 * (must_kwh + extra_kwh) + chance.randint(4000, 15_000)
+    return Resident(
+        name=name,
+        car=Car(battery_wh, battery_wh - room_wh, chance.choice((3300, 3700, 7400))),
+        meter_wh=chance.randint(100_000, 5_000_000),
+        arrives=TimeOfDay(arrival).on(day, zone),
+        leaves=TimeOfDay(by + chance.randint(1, 20)).on(day + timedelta(days=1), zone),
+        by=f"{by // 60:02}:{by % 60:02}",
+        must_kwh=must_kwh,
+        must_price=_scaled(level, chance.uniform(2, 3)),
+        extra_kwh=extra_kwh,
+        extra_price=_scaled(level, chance.uniform(0.8, 1.4)),
+    )
+
+
+def _scaled(level: float, factor: float) -> Decimal:
+    return round(Decimal(f"{level * factor:.3g}"), 6).normalize()
+
+
+def local_zone(prices: PriceSeries) -> ZoneInfo:
+    """The file's zone; for a bare offset, the fixed zone nearest to it."""
+    if isinstance(prices.zone, ZoneInfo):
+        return prices.zone
+    offset = prices.zone.utcoffset(None) if prices.zone else None
+    hours = max(-12, min(14, round(offset.total_seconds() / 3600))) if offset else 0
+    return ZoneInfo(f"Etc/GMT{-hours:+}" if hours else "UTC")

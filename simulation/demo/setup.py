@@ -1,0 +1,73 @@
+"""The street's settings and price files: the same ones that an operator and installers write."""
+
+from datetime import datetime
+from pathlib import Path
+
+import yaml
+
+from aggregator.costs.series import DAY
+from protocol.money import to_decimal
+from simulation.demo.cast import Cast, Resident
+
+POLL_SECONDS = 120
+"""Slow, to keep a fast clock cheap. The agent still wakes on time for each stop."""
+
+
+def write_aggregator(folder: Path, cast: Cast, broker_port: int) -> Path:
+    rows = ["start,price"]
+    intervals = [each for each in cast.prices.intervals if each.start < cast.opens + 3 * DAY]
+    for each in intervals:
+        start = datetime.fromtimestamp(each.start, cast.zone).isoformat()
+        rows.append(f"{start},{to_decimal(each.price):f}")
+    (folder / "prices.csv").write_text("\n".join(rows) + "\n")
+
+    # The street's roofs and its cable grow with it, so a larger street meets the same market.
+    size = len(cast.residents) / 12
+    market = {
+        "name": "street",
+        "currency": cast.currency,
+        "timezone": cast.zone.key,
+        "standard_rate": f"{cast.scaled(1.9):f}",
+        "prices": {"file": "prices.csv"},
+        "supply": {
+            "spare_solar": [
+                {"from": "10:00", "to": "15:00", "kw": 6 * size},
+                {"from": "15:00", "to": "16:00", "kw": 3 * size},
+            ],
+            "extra_car_cost": f"{cast.scaled(0.03 / size):f}",
+        },
+        "chargers": [resident.name for resident in cast.residents],
+    }
+    settings = {
+        "ledger": "ledger.db",
+        "embedded_broker": {"port": broker_port},
+        "markets": [market],
+    }
+    return _write(folder / "aggregator.yaml", settings)
+
+
+def write_agent(
+    folder: Path, cast: Cast, resident: Resident, broker_port: int, modbus_port: int
+) -> Path:
+    address = {"host": "127.0.0.1", "port": modbus_port}
+    habit = {
+        "by": resident.by,
+        "must": {"kwh": resident.must_kwh, "up_to": f"{resident.must_price:f}"},
+        "extra": {"kwh": resident.extra_kwh, "up_to": f"{resident.extra_price:f}"},
+    }
+    settings = {
+        "charger": resident.name,
+        "broker": {"host": "127.0.0.1", "port": broker_port},
+        "store": f"{resident.name}.db",
+        "wallbox": {"device": "phoenix-em-cp-pp-eth", **address},
+        "meter": {"device": "eastron-sdm120", **address},
+        "timezone": cast.zone.key,
+        "profile": [habit],
+        "poll_seconds": POLL_SECONDS,
+    }
+    return _write(folder / f"{resident.name}.yaml", settings)
+
+
+def _write(path: Path, settings: object) -> Path:
+    path.write_text(yaml.safe_dump(settings, sort_keys=False))
+    return path

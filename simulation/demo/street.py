@@ -1,0 +1,117 @@
+"""The street at work. The clock moves on only when every daemon has finished and been answered.
+
+So a slow machine makes the day take longer, but does not change what happens in it.
+"""
+
+import asyncio
+import contextlib
+import socket
+import time
+from collections import Counter
+from collections.abc import AsyncIterator, Coroutine
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from aggregator.daemon import AggregatorDaemon
+from aggregator.settings import AggregatorSettings
+from charger_agent.daemon import AgentDaemon
+from charger_agent.settings import AgentSettings
+from hw.sim.modbus_server import serve_modbus
+from hw.sim.wallbox import Wallbox
+from service.settings import load_settings
+from service.tasks import running
+from simulation.demo.cast import Cast, Resident
+from simulation.demo.setup import POLL_SECONDS, write_agent, write_aggregator
+from simulation.stepped_clock import SteppedClock
+
+STALL_SECONDS = 300
+"""Real time after which a step that has not finished is taken to be stuck."""
+TICK_SECONDS = 5
+"""The clock's grain, and so the most by which a stop is late: 5 Wh."""
+
+
+@dataclass
+class Home:
+    resident: Resident
+    wallbox: Wallbox
+    agent: AgentDaemon
+    energy: Counter[int] = field(default_factory=Counter)
+    """Watt-hours by slot, from the simulated meter itself."""
+
+    @property
+    def metered_wh(self) -> int:
+        return self.wallbox.meter_wh - self.resident.meter_wh
+
+
+@dataclass
+class Street:
+    cast: Cast
+    clock: SteppedClock
+    settings: AggregatorSettings
+    aggregator: AggregatorDaemon
+    homes: list[Home] = field(default_factory=list)
+    tasks: list[asyncio.Task[None]] = field(default_factory=list)
+
+    @property
+    def closes(self) -> int:
+        """When the last agent has seen its car leave."""
+        return max(home.resident.leaves for home in self.homes) + 2 * POLL_SECONDS
+
+    async def step(self) -> None:
+        """Move to the next moment at which anything happens, and let it happen."""
+        now, terms = self.clock.now(), self.settings.markets[0].terms
+        moves = [t for home in self.homes for t in (home.resident.arrives, home.resident.leaves)]
+        moment = min([self.clock.next_alarm, *(t for t in moves if t > now)])
+        self.clock.move_to(-(-moment // TICK_SECONDS) * TICK_SECONDS)
+        for home in self.homes:
+            home.energy[terms.slot_at(now)] += home.metered_wh - home.energy.total()
+            at_home = home.resident.arrives <= self.clock.now() < home.resident.leaves
+            if at_home and home.wallbox.car is None:
+                home.wallbox.plug_in(home.resident.car)
+            elif not at_home and home.wallbox.car is not None:
+                home.wallbox.unplug()
+        await self.settle()
+
+    async def settle(self) -> None:
+        deadline = time.monotonic() + STALL_SECONDS
+        while not self._at_rest():
+            for task in self.tasks:
+                if task.done():
+                    raise task.exception() or RuntimeError("a daemon stopped")
+            if time.monotonic() > deadline:
+                raise TimeoutError("the street's daemons stopped answering each other")
+            await asyncio.sleep(0.001)
+
+    def _at_rest(self) -> bool:
+        links = [self.aggregator.link, *(home.agent.link for home in self.homes)]
+        return self.clock.asleep == len(links) and all(
+            link and link.connected.is_set() and link.all_answered for link in links
+        )
+
+
+@contextlib.asynccontextmanager
+async def open_street(cast: Cast, folder: Path) -> AsyncIterator[Street]:
+    clock, port = SteppedClock(cast.opens), free_port()
+    settings = load_settings(write_aggregator(folder, cast, port), AggregatorSettings)
+    street = Street(cast, clock, settings, AggregatorDaemon(settings, clock))
+    async with contextlib.AsyncExitStack() as stack:
+
+        async def start(daemon: Coroutine[None, None, None]) -> None:
+            street.tasks.append(await stack.enter_async_context(running(daemon)))
+
+        await start(street.aggregator.run())
+        await street.settle()
+        for resident in cast.residents:
+            wallbox = Wallbox(clock.now, resident.meter_wh)
+            modbus_port = await stack.enter_async_context(serve_modbus(wallbox))
+            file = write_agent(folder, cast, resident, port, modbus_port)
+            agent = AgentDaemon(load_settings(file, AgentSettings), clock)
+            street.homes.append(Home(resident, wallbox, agent))
+            await start(agent.run())
+        await street.settle()
+        yield street
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
