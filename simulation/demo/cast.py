@@ -67,21 +67,23 @@ def cast_for(prices: PriceSeries, zone: ZoneInfo, homes: int, seed: int) -> Cast
     sizes = [abs(each.price) for each in prices.intervals if each.start < first + 2 * DAY]
     level = max(fmean(sizes) / MILLION, 0.01)
     chance = random.Random(seed)
-    residents = [_resident(f"home-{n:02}", chance, day, zone, level) for n in range(1, homes + 1)]
+    residents = [_resident(n, chance, day, zone, level) for n in range(1, homes + 1)]
     return Cast(prices, zone, prices.currency or "XXX", level, OPENING.on(day, zone), residents)
 
 
 def _resident(
-    name: str, chance: random.Random, day: date, zone: ZoneInfo, level: float
+    number: int, chance: random.Random, day: date, zone: ZoneInfo, level: float
 ) -> Resident:
-    home_early = chance.random() < 0.25
-    arrival = chance.randint(13 * 60, 15 * 60) if home_early else chance.randint(17 * 60, 22 * 60)
+    home_early = number % 4 == 2
+    arrival = (
+        chance.randint(13 * 60, 14 * 60 + 30) if home_early else chance.randint(17 * 60, 21 * 60)
+    )
     by = chance.choice((6 * 60, 6 * 60 + 30, 7 * 60, 7 * 60 + 30, 8 * 60))
     must_kwh, extra_kwh = chance.choice((6, 9, 9, 12)), chance.choice((0, 3, 6, 9))
     battery_wh = chance.choice((40_000, 58_000, 77_000))
     room_wh = 1000 * (must_kwh + extra_kwh) + chance.randint(4000, 15_000)
     return Resident(
-        name=name,
+        name=f"home-{number:02}",
         car=Car(battery_wh, battery_wh - room_wh, chance.choice((3300, 3700, 7400))),
         meter_wh=chance.randint(100_000, 5_000_000),
         arrives=TimeOfDay(arrival).on(day, zone),

@@ -1,0 +1,20 @@
+# One street. Every key is explained in docs/settings.md.
+ledger: ledger.db
+
+# With no `broker`, the embedded one listens on 127.0.0.1:1883.
+# broker: {host: mqtt.example.org, port: 1883, username: aggregator, password: change-me}
+
+markets:
+  - name: street
+    currency: JPY
+    timezone: Asia/Tokyo
+    standard_rate: 31 # A kWh outside the auction costs at least this.
+    prices: {file: prices.csv}
+    supply:
+      spare_solar:
+        - {from: "10:00", to: "15:00", kw: 6}
+      extra_car_cost: 0.5
+    chargers:
+      - home-01
+      - home-02
+      - {name: home-02-garage, household: home-02}

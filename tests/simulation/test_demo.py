@@ -1,0 +1,58 @@
+"""The demo, and the commands that read the ledger and the stores that it leaves behind."""
+
+import csv
+import json
+
+import pytest
+
+from tests.support.commands import fairplug
+
+
+@pytest.fixture(scope="module")
+def day(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("street")
+    done = fairplug("sim", "demo", "--headless", "--json", "--homes", 5, "--keep", folder)
+    return folder, json.loads(done.stdout)
+
+
+def bills(folder, *arguments):
+    return fairplug("aggregator", "bills", "-s", folder / "aggregator.yaml", *arguments).stdout
+
+
+def test_every_session_has_one_verified_bill_for_what_was_metered(day):
+    _, line = day
+    assert line["sessions"] == line["bills"] == line["bills_verified"] == 5
+    assert line["billed_kwh"] == line["metered_kwh"] > 30
+    assert 0.9 < line["efficiency"] <= 1
+
+
+def test_another_price_file_with_negative_prices(tmp_path):
+    rows = [f"2024-03-30T{hour:02}:00+01:00,{(hour - 16) / 100}" for hour in range(24)]
+    (prices := tmp_path / "prices.csv").write_text("\n".join(["start,price", *rows]))
+    out = fairplug(
+        "sim", "demo", "--headless", "--homes", 2, "--seed", 7, "--prices", prices
+    ).stdout
+    assert "2 of 2 bills verified" in out
+    assert "for charging at once" in out
+
+
+def test_bills_are_exported(day):
+    folder, line = day
+    rows = list(csv.DictReader(bills(folder, "--csv").splitlines()))
+    assert sum(float(row["kwh"]) for row in rows) == pytest.approx(line["billed_kwh"])
+    assert {row["check"] for row in rows} == {"verified"}
+    (bill,) = json.loads(bills(folder, "--json", "--charger", "home-01", "--until", "2013-06-06"))
+    menu = sorted(each["prices"][0] for each in bill["prices"] if each["in_stay"])
+    assert [unit["price"] for unit in bill["units"]] == menu[: len(bill["units"])] != []
+    assert bill["readings"][-1]["meter_kwh"] - bill["meter_start_kwh"] == pytest.approx(bill["kwh"])
+    assert bills(folder, "--since", "2013-06-07").strip() == "No bills."
+
+
+def test_the_driver_and_the_operator_see_the_same_bill(day):
+    folder, _ = day
+    settings = ("-s", folder / "home-01.yaml")
+    session = json.loads(bills(folder, "--json", "--charger", "home-01"))[0]["session"]
+    assert session in fairplug("agent", "bills", *settings).stdout
+    shown = fairplug("agent", "bills", session, *settings).stdout
+    assert shown == bills(folder, session)
+    assert all(part in shown for part in ("Unit 1", "Prices of the stay", "Meter readings"))

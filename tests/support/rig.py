@@ -1,0 +1,115 @@
+"""Real daemons in their own processes, on a shared clock that the test steps."""
+
+import contextlib
+import subprocess
+
+from aggregator.ledger.database import open_database
+from aggregator.ledger.markets import MarketLedger
+from aggregator.settings import AggregatorSettings
+from hw.sim.modbus_server import serve_modbus
+from hw.sim.wallbox import Wallbox
+from service.clock import SharedClock
+from service.settings import load_settings
+from tests.support.commands import command
+from tests.support.settings import address, agent_file, aggregator_file, devices
+from tests.support.waiting import until
+from tests.support.world import at
+
+FINE_SECONDS, COARSE_SECONDS = 5, 120
+
+
+class WatchedWallbox(Wallbox):
+    polled_at = None
+
+    @property
+    def state(self):
+        self.polled_at = self._now()
+        return super().state
+
+
+class Rig:
+    def __init__(self, folder, broker, stack, hour, market):
+        self.folder, self._broker, self._stack = folder, address(broker), stack
+        self.clock = SharedClock(folder / "clock.json")
+        self.clock.set(at(hour))
+        self.wallboxes, self.processes = {}, {}
+        file = aggregator_file(folder, market, broker=self._broker, clock_file="clock.json")
+        settings = load_settings(file, AggregatorSettings)
+        self.engine = open_database(settings.ledger)
+        self._ledger = MarketLedger(self.engine, "street", settings.markets[0].terms)
+
+    def start(self, name):
+        program = ("aggregator", "serve") if name == "aggregator" else ("agent", "run")
+        log = self._stack.enter_context((self.folder / f"{name}.log").open("a"))
+        process = subprocess.Popen(
+            command(*program, "-s", self.folder / f"{name}.yaml"), stderr=log
+        )
+        self.processes[name] = self._stack.enter_context(process)
+        self._stack.callback(process.kill)
+
+    def kill(self, name):
+        self.processes[name].kill()
+        self.processes.pop(name).wait()
+
+    def log(self, name):
+        return (self.folder / f"{name}.log").read_text()
+
+    async def add_home(self, name, profile):
+        self.wallboxes[name] = wallbox = WatchedWallbox(self.clock.now, meter_wh=2_000_000)
+        port = await self._stack.enter_async_context(serve_modbus(wallbox))
+        agent_file(
+            self.folder,
+            name,
+            charger=name,
+            broker=self._broker,
+            store=f"{name}.db",
+            timezone="UTC",
+            profile=[profile],
+            poll_seconds=FINE_SECONDS,
+            clock_file="clock.json",
+            **devices(port),
+        )
+        self.start(name)
+
+    def sessions(self):
+        state = self._ledger.load()
+        return {session.charger: session for session in state.sessions} if state else {}
+
+    async def run_until(self, hour):
+        """Step the clock, finely around each stop and each gate, and let every process keep up."""
+        while (now := self.clock.now()) < at(hour):
+            to_gate = 3540 - now % 3600
+            stopping = any(map(_near_a_stop, self.wallboxes.values()))
+            starting = now % 3600 < 2 * FINE_SECONDS
+            step = FINE_SECONDS if stopping or starting else COARSE_SECONDS
+            self.clock.set(
+                min(now + step, now + (to_gate if to_gate > 0 else to_gate + 60), at(hour))
+            )
+            await until(self._all_polled)
+            if self.clock.now() % 3600 == 3540 and "aggregator" in self.processes:
+                await until(self._all_commanded)
+
+    def _all_polled(self):
+        assert all(each.poll() is None for each in self.processes.values()), "a daemon died"
+        running = (box for name, box in self.wallboxes.items() if name in self.processes)
+        return all(box.polled_at == self.clock.now() for box in running)
+
+    def _all_commanded(self):
+        slot = self.clock.now() // 3600 + 1
+        return (
+            (state := self._ledger.load())
+            and state.ratchet.next_slot > slot
+            and all(
+                each.unanswered is None for each in state.sessions if each.charger in self.processes
+            )
+        )
+
+
+def _near_a_stop(wallbox):
+    return wallbox.power_w and not 20 < (wallbox.meter_wh - 2_000_000) % 3000 < 2850
+
+
+@contextlib.asynccontextmanager
+async def open_rig(folder, broker, hour, **market):
+    async with contextlib.AsyncExitStack() as stack:
+        yield Rig(folder, broker, stack, hour, market)

@@ -1,0 +1,39 @@
+"""Settings files for tests, taken from the shipped examples so that those stay right."""
+
+import shutil
+
+import yaml
+
+from tests.support.commands import ROOT
+
+EXAMPLES = ROOT / "examples"
+
+
+def agent_file(folder, name="agent", **changes):
+    settings = yaml.safe_load((EXAMPLES / "agent.yaml").read_text()) | changes
+    return _write(folder / f"{name}.yaml", settings)
+
+
+def aggregator_file(folder, market=None, **changes):
+    if not (folder / "prices.csv").exists():
+        shutil.copy(EXAMPLES / "prices.csv", folder)
+    settings = yaml.safe_load((EXAMPLES / "aggregator.yaml").read_text()) | changes
+    settings["markets"][0] |= market or {}
+    return _write(folder / "aggregator.yaml", settings)
+
+
+def address(broker):
+    return {"host": broker.host, "port": broker.port}
+
+
+def devices(port):
+    place = {"host": "127.0.0.1", "port": port}
+    return {
+        "wallbox": {"device": "phoenix-em-cp-pp-eth", **place},
+        "meter": {"device": "eastron-sdm120", **place},
+    }
+
+
+def _write(path, settings):
+    path.write_text(yaml.safe_dump(settings))
+    return path
