@@ -27,7 +27,7 @@ class FieldError(InputError):
 def parse_json(text: str | bytes) -> object:
     """Fractions, NaN and Infinity become `Decimal`, so that `convert` can name their field."""
     try:
-        return json.loads(text, parse_float=Decimal, parse_constant=Decimal)
+        return json.loads(text, parse_float=_number, parse_constant=Decimal)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
         raise InputError(f"not valid JSON at {place}: {error.msg}") from None
@@ -37,6 +37,11 @@ def parse_json(text: str | bytes) -> object:
         raise InputError("not valid JSON: it is not UTF-8 text") from None
     except (ValueError, ArithmeticError):
         raise InputError("the JSON holds a number that is far too large") from None
+
+
+def _number(text: str) -> int | Decimal:
+    """Many tools write the whole number 3 as 3.0."""
+    return int(text[:-2]) if text.endswith(".0") else Decimal(text)
 
 
 def parse_custom(kind: Any, raw: object) -> object:
@@ -78,6 +83,7 @@ def _plain(cause: str) -> str:
         ("`array`", "a list"),
         ("`object`", "keys with values"),
         ("`null`", "nothing"),
+        ("got None", "got nothing"),
     ):
         cause = cause.replace(term, words)
     return cause

@@ -24,7 +24,9 @@ class Section(Struct, frozen=True, forbid_unknown_fields=True):
 
 def load_settings(path: Path, kind: type[T]) -> T:
     """Read `path`. Paths in it are relative to its own folder."""
-    tree = YamlTree(decode(read_bytes(path, LARGEST_FILE)), str(path))
+    # Text pasted from a web page brings no-break spaces, which YAML does not take for spaces.
+    text = decode(read_bytes(path, LARGEST_FILE)).replace("\N{NO-BREAK SPACE}", " ")
+    tree = YamlTree(text, str(path))
 
     def hook(wanted: Any, raw: object) -> object:
         if wanted is Path:

@@ -18,7 +18,7 @@ def load(tmp_path, kind, old="", new="", encoding="utf-8"):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_a_file_as_any_editor_saves_it(tmp_path, encoding):
-    settings = load(tmp_path, "agent", "\n", " # café\r\n", encoding)
+    settings = load(tmp_path, "agent", "\n", "\N{NO-BREAK SPACE}# café\r\n", encoding)
     assert settings.store == tmp_path / "agent.db"
     assert settings.profile[0].extra.up_to == 15_000_000
 
