@@ -28,7 +28,7 @@ COLUMNS = (
     "outside_kwh",
     "total",
     "currency",
-    "curtailed",
+    "curtailed_kwh",
     "check",
 )
 
@@ -48,7 +48,7 @@ def summary(issued: IssuedBill) -> dict[str, object]:
         _kwh(sum(line.wh for line in bill.outside)),
         Decimal(show(bill.total, bill.terms.currency)),
         bill.terms.currency,
-        bill.curtailed,
+        _kwh(bill.curtailed_wh),
         check_label(issued.differences).lower(),
     )
     return dict(zip(COLUMNS, values, strict=True))
@@ -100,7 +100,7 @@ def bill_table(bills: Iterable[IssuedBill], zones: Mapping[str, tzinfo]) -> Tabl
             show_time(each.bill.metering.left_at or 0, zones.get(each.market, UTC)),
             kwh(each.bill.billed_wh),
             f"{show(each.bill.total, each.bill.terms.currency)} {each.bill.terms.currency}",
-            check_label(each.differences) + ", curtailed" * each.bill.curtailed,
+            check_label(each.differences) + ", curtailed" * bool(each.bill.curtailed_wh),
         )
         for each in bills
     )

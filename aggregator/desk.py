@@ -87,6 +87,10 @@ class Desk:
             self._log.info(
                 event, slot=start, cars=each.cars, units=each.units, took=round(seconds, 3)
             )
+            if each.curtailed_cars:
+                self._log.warning(
+                    "the feeder limit cuts promises", slot=start, cars=each.curtailed_cars
+                )
             if not each.costs.published:
                 self._log.warning("no published price, so the slot runs on an estimate", slot=start)
         for session in changes.billed:

@@ -1,6 +1,7 @@
 """The aggregator's settings file."""
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
@@ -36,7 +37,8 @@ class MarketSettings(Section, frozen=True, kw_only=True):
     prices: PriceSettings
     supply: SupplySettings = SupplySettings()
     chargers: tuple[Name | ChargerSettings, ...]
-    mechanism: str = "exact"
+    mechanism: str = "forecast"
+    alpha: Annotated[float, Meta(ge=1, le=10)] = 1
     slot_minutes: Literal[15, 30, 60] = 60
     unit_kwh: Annotated[float, Meta(ge=0.1, le=100)] | None = None
     gate_seconds: Annotated[int, Meta(ge=1, le=600)] = 60
@@ -69,7 +71,7 @@ class MarketSettings(Section, frozen=True, kw_only=True):
     def rules(self) -> Rules:
         return Rules(
             terms=self.terms,
-            mechanism=MECHANISMS[self.mechanism],
+            mechanism=replace(MECHANISMS[self.mechanism], alpha=self.alpha),
             chargers={c.name: Enrolment(c.household or c.name, c.rate) for c in self.enrolled},
             gate_seconds=self.gate_seconds,
             memory_seconds=self.memory_hours * 3600,

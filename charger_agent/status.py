@@ -30,8 +30,8 @@ def describe(session: Session, now: float, zone: tzinfo) -> Iterator[str]:
         ]
         if starts:
             yield f"Slots to charge in: {', '.join(starts)}."
-        if plan.curtailed:
-            yield "The feeder is full, so some promised energy will not come."
+        if plan.curtailed_wh:
+            yield f"The feeder is full, so {plan.curtailed_wh / 1000:g} kWh more cannot come."
 
 
 def charge_now_price(plan: Plan | None, terms: Terms | None, now: float) -> str:

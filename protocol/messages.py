@@ -83,6 +83,13 @@ class Metering(Struct, frozen=True, kw_only=True):
         return self.total_wh - self.latest.outside_wh
 
 
+class Draw(Struct, frozen=True):
+    """Energy still to be taken outside the auction, from when the update is received."""
+
+    wh: WattHours
+    watts: Annotated[int, Meta(ge=1, le=100_000)]
+
+
 class SlotPrices(Struct, frozen=True):
     slot: Slot
     prices: tuple[Money, ...]
@@ -115,6 +122,7 @@ class Update(Struct, frozen=True, kw_only=True):
     seq: Count
     metering: Metering
     report: Report | None = None
+    outside: Draw | None = None
 
 
 class Receipt(Struct, frozen=True, kw_only=True):
@@ -142,7 +150,8 @@ class Plan(Struct, frozen=True, kw_only=True):
     """A slot with no target is idle."""
     promised_wh: WattHours
     expected_cost: int
-    curtailed: bool = False
+    curtailed_wh: WattHours = 0
+    """Energy that the prices promised, but that the feeder cannot carry."""
 
 
 class Ack(Struct, frozen=True, kw_only=True):
@@ -160,7 +169,7 @@ class Bill(Struct, frozen=True, kw_only=True):
     units: tuple[Line, ...]
     outside: tuple[Line, ...]
     total: int
-    curtailed: bool = False
+    curtailed_wh: WattHours = 0
 
     @property
     def billed_wh(self) -> int:

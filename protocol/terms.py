@@ -30,6 +30,10 @@ class Terms(Struct, frozen=True, kw_only=True):
     def longest_stay_slots(self) -> int:
         return self.longest_stay_seconds // self.slot_seconds
 
+    @property
+    def slots_per_day(self) -> int:
+        return 24 * 3600 // self.slot_seconds
+
     def slot_at(self, time: float) -> int:
         """Slots are counted in UTC from the Unix epoch."""
         return int(time // self.slot_seconds)

@@ -48,8 +48,11 @@ def bill_view(bill: Bill, differences: Sequence[str] | None, zone: tzinfo) -> Gr
     ]
     stay = " to ".join(show_time(at or 0, zone) for at in (metering.plugged_at, metering.left_at))
     notes = [f"Check by the charger: {check_label(differences)}", *(differences or ())]
-    if bill.curtailed:
-        notes.append("The feeder was full, so less was delivered than was promised.")
+    if bill.curtailed_wh:
+        notes.append(
+            f"Curtailed: the feeder was full, so {bill.curtailed_wh / 1000:g} kWh that you would "
+            "have bought went to drivers who valued it more. You do not pay for it."
+        )
     return Group(
         Text(f"Session {bill.session}, {stay}\n", "bold"),
         table(("", "Price of", ">kWh", f">{currency}/kWh", f">{currency}"), charges, "Charges"),

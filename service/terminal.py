@@ -13,7 +13,7 @@ from rich.text import Text
 
 from protocol.parsing import InputError
 
-_SERVER_LIBRARIES = ("alembic", "amqtt", "highspy", "numba", "numpy", "sqlalchemy")
+_SERVER_LIBRARIES = ("alembic", "amqtt", "highspy", "matplotlib", "numba", "numpy", "sqlalchemy")
 _JSON = msgspec.json.Encoder(decimal_format="number")
 
 

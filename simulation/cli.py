@@ -17,10 +17,16 @@ from protocol.money import to_decimal
 from protocol.parsing import InputError
 from service.local_time import parse_zone
 from service.logs import LogSettings, configure_logging
-from service.terminal import complain, console, new_app, print_json, table
-from simulation.demo.cast import cast_for, local_zone, paper_prices
+from service.terminal import complain, console, new_app, print_json, printable, table
+from simulation.audit.faults import FAULTS
+from simulation.audit.report import audit_line, audit_text
+from simulation.audit.search import Subject, batches, combined, try_batch
+from simulation.demo.cast import cast_for, local_zone
 from simulation.demo.day import live_a_day
+from simulation.paper_day import paper_prices
+from simulation.parallel import run_all
 from simulation.scenario_file import outcome_line, read_scenario
+from simulation.study import experiment
 
 MOST_HOMES = 100
 """Each home holds about ten files and sockets open, and a process is often allowed 1,024."""
@@ -28,32 +34,89 @@ MOST_HOMES = 100
 app = new_app("Fairplug's simulator: a demo street, and markets from scenario files.")
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one line of JSON for each result.")]
+MechanismName = Annotated[str, typer.Option(help=", ".join(mechanisms.NAMES))]
+Alpha = Annotated[float, typer.Option(help="Mark up the costs that prices see: 1 to 10.")]
 
 
 @app.command()
 def run(
     files: Annotated[list[Path], typer.Argument(help="Scenario files.")],
-    mechanism: Annotated[str, typer.Option(help=", ".join(mechanisms.NAMES))] = "exact",
+    mechanism: MechanismName = "forecast",
+    alpha: Alpha = 1,
     as_json: AsJson = False,
 ) -> None:
     """Run a mechanism on scenario files. A bad file is reported, and the others still run."""
-    if mechanism not in mechanisms.NAMES:
-        raise InputError(f"--mechanism: {mechanism!r} is not one of {', '.join(mechanisms.NAMES)}")
+    _check(mechanism, alpha)
     failed = False
     for file in files:
         try:
-            scenario = read_scenario(file, lambda text: complain(text, "warning"))
+            scenario = read_scenario(file, _warn)
         except InputError as error:
             complain(error)
             failed = True
             continue
-        outcome = mechanisms.run(scenario, mechanism)
+        outcome = mechanisms.run(scenario, mechanism, alpha)
         if as_json:
             print_json(outcome_line(mechanism, outcome))
         else:
             _show(f"{file}: {mechanism}", outcome)
     if failed:
         raise typer.Exit(2)
+
+
+@app.command()
+def audit(
+    files: Annotated[list[Path] | None, typer.Argument(help="Default: random markets.")] = None,
+    mechanism: MechanismName = "forecast",
+    alpha: Alpha = 1,
+    tries: Annotated[int, typer.Option(min=1, max=10**7, help="Lies for each file.")] = 1000,
+    seed: int = 1,
+    limit: Annotated[int | None, typer.Option(min=0, help="The random markets' limit.")] = None,
+    fault: Annotated[str | None, typer.Option("--break", help=", ".join(FAULTS))] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Search for a profitable lie, and print the best one."""
+    _check(mechanism, alpha)
+    if fault is not None and (fault not in FAULTS or mechanism not in mechanisms.MECHANISMS):
+        frames = ", ".join(mechanisms.MECHANISMS)
+        raise InputError(f"--break: choose from {', '.join(FAULTS)}, with one of {frames}")
+    if files and limit is not None:
+        raise InputError("--limit is for random markets: a scenario file has its own `limit`")
+    scenarios = {str(file): read_scenario(file, _warn) for file in files or ()}
+    for each in mechanisms.MECHANISMS.values():
+        mechanisms.compile_kernels(each)
+    for name, scenario in scenarios.items() or [("random markets", None)]:
+        jobs = batches(Subject(mechanism, alpha, fault), scenario, tries, seed, limit)
+        found = combined(run_all(try_batch, jobs, "Lies"))
+        if as_json:
+            print_json(audit_line(mechanism, found, with_markets=scenario is None))
+        else:
+            print(*map(printable, [f"{name}: {mechanism}", *audit_text(found)]), sep="\n")
+
+
+@app.command()
+def study(
+    trials: Annotated[int, typer.Option(min=2, max=10**5, help="The paper ran 1000.")] = 10,
+    seed: int = 1,
+    out: Annotated[Path, typer.Option(help="The folder for plots and CSV.")] = Path("study"),
+    cars: Annotated[
+        list[int] | None, typer.Option(min=1, max=3000, help="Figure 1's sizes; repeat it.")
+    ] = None,
+    profit_cars: Annotated[
+        int, typer.Option(min=1, max=3000, help="Figure 2's size.")
+    ] = experiment.PROFIT_CARS,
+) -> None:
+    """Reproduce the paper's Figures 1 and 2, with our mechanisms added."""
+    from simulation.study.figures import summary, write_figures  # Matplotlib is slow to import.
+
+    _make_folder("--out", out)
+    sizes = cars or experiment.CARS
+    points = experiment.run_study(trials, seed, sizes, profit_cars)
+    by_cars = [each for each in points if each.alpha == 1 and each.cars in sizes]
+    by_alpha = [p for p in points if p.cars == profit_cars and p.mechanism in experiment.PRICED]
+    write_figures(out, by_cars, by_alpha)
+    for part in (*summary(by_cars, by_alpha), f"Plots and CSV files are in {out}."):
+        console().print(part)
 
 
 @app.command()
@@ -84,6 +147,17 @@ def demo(
         sys.exit("not every bill was verified")
 
 
+def _check(mechanism: str, alpha: float) -> None:
+    if mechanism not in mechanisms.NAMES:
+        raise InputError(f"--mechanism: {mechanism!r} is not one of {', '.join(mechanisms.NAMES)}")
+    if not 1 <= alpha <= 10:
+        raise InputError(f"--alpha: expected 1 to 10, got {alpha}")
+
+
+def _warn(text: str) -> None:
+    complain(text, "warning")
+
+
 def _read_prices(file: Path, timezone: str | None) -> PriceSeries:
     try:
         return read_prices(file, parse_zone(timezone) if timezone else None)
@@ -94,11 +168,15 @@ def _read_prices(file: Path, timezone: str | None) -> PriceSeries:
         return read_prices(file, ZoneInfo("UTC"))
 
 
-def _new_folder(folder: Path) -> Path:
+def _make_folder(flag: str, folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"--keep: {folder}: {error.strerror}") from None
+        raise InputError(f"{flag}: {folder}: {error.strerror}") from None
+
+
+def _new_folder(folder: Path) -> Path:
+    _make_folder("--keep", folder)
     if any(folder.iterdir()):
         raise InputError(f"--keep: {folder} is not empty")
     return folder
@@ -116,4 +194,6 @@ def _show(title: str, outcome: mechanisms.Outcome) -> None:
     ]
     welfare, cost, profit = map(to_decimal, (outcome.welfare, outcome.cost, outcome.profit))
     console().print(table(("Session", ">Units", ">Payment", "Slots"), rows, title))
-    console().print(f"Welfare {welfare:f}, cost {cost:f}, profit {profit:f}\n")
+    curtailed = sum(each.curtailed for each in outcome.sessions)
+    cut = f"; the limit curtailed {curtailed} sessions" if curtailed else ""
+    console().print(f"Welfare {welfare:f}, cost {cost:f}, profit {profit:f}{cut}\n")

@@ -1,6 +1,7 @@
 """The scenario file that `fairplug-sim run` reads, and the line that it prints."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any
@@ -120,7 +121,24 @@ def outcome_line(mechanism: str, outcome: Outcome) -> dict[str, object]:
                 "payment": to_decimal(session.payment),
                 "slots": session.slots,
                 "curtailed": session.curtailed,
+                **({"cancelled": session.cancelled} if session.cancelled else {}),
             }
             for session in outcome.sessions
         ],
+    }
+
+
+def report_entry(report: Report) -> dict[str, object]:
+    return asdict(report) | {"values": [to_decimal(value) for value in report.values]}
+
+
+def scenario_document(scenario: Scenario) -> dict[str, object]:
+    """What `to_scenario` reads."""
+    return {
+        "costs": [[to_decimal(cost) for cost in curve.costs] for curve in scenario.supply.curves],
+        "limit": scenario.supply.curves[0].limit,
+        "reports": [report_entry(report) for report in scenario.reports],
+        "history": [report_entry(report) for report in scenario.history],
+        "arrivals_end": scenario.arrivals_end,
+        "slots_per_day": scenario.slots_per_day,
     }

@@ -31,6 +31,8 @@ class SupplySettings(Section, frozen=True, kw_only=True):
     solar_price: Amount = Amount(0)
     extra_car_cost: Amount = Amount(0)
     """Added to the price of a kWh for each unit that the slot already draws from the grid."""
+    limit_kw: Annotated[float, Meta(ge=0, le=10**7)] | None = None
+    """What the feeder can carry for cars."""
 
     def __post_init__(self) -> None:
         if self.extra_car_cost < 0:
@@ -52,9 +54,11 @@ class SupplyModel:
         published = self.prices.mean(start, end)
         grid = self.prices.estimate(start, end) if published is None else published
         solar_units = int(self._solar_wh(start, end) // terms.unit_wh)
+        limit_wh = settings.limit_kw and round(settings.limit_kw * terms.slot_seconds / 3.6)
         return CostCurve(
             costs=(terms.per_unit(settings.solar_price),) * solar_units + (terms.per_unit(grid),),
             step=terms.per_unit(settings.extra_car_cost),
+            limit=None if limit_wh is None else int(limit_wh // terms.unit_wh),
             published=published is not None,
         )
 

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import asdict, dataclass
 
 import msgspec
 import numpy as np
@@ -10,8 +10,8 @@ from sqlalchemy import Connection, Engine, Table, bindparam, delete, insert, sel
 
 from aggregator.ledger import schema
 from aggregator.market.market import Changes, MarketState
-from aggregator.market.session import Session
-from aggregator.mechanism import CostCurve, Ratchet
+from aggregator.market.session import Bid, Session
+from aggregator.mechanism import FORECAST_DAYS, CostCurve, Ratchet, Report
 from protocol.parsing import InputError
 from protocol.terms import Terms
 
@@ -47,7 +47,23 @@ class MarketLedger:
                 ),
                 {slot: _curve(text) for slot, text in db.execute(costs)},
                 [_session(text) for text in db.scalars(states.order_by(sessions.charger))],
+                self._history(db, row.next_slot - FORECAST_DAYS * self.terms.slots_per_day),
             )
+
+    def _history(self, db: Connection, since_slot: int) -> list[Report]:
+        """The last version of each recent report. The market drops those that it holds anyway."""
+        reports = schema.reports.c
+        query = select(*reports).where(
+            reports.market == self.market, reports.from_slot >= since_slot
+        )
+        latest = {
+            (row.charger, row.session): row for row in db.execute(query.order_by(reports.from_slot))
+        }
+        return [
+            bid.report(row.charger, row.session, row.household)
+            for row in latest.values()
+            if (bid := msgspec.json.decode(row.bid, type=Bid)).first_slot <= bid.last_slot
+        ]
 
     def session(self, charger: str, name: str) -> Session | None:
         sessions = schema.sessions.c
@@ -83,8 +99,13 @@ class MarketLedger:
             )
             # Plain inserts: clearing a slot twice, or billing a session twice, must fail.
             for slot in changes.cleared:
-                row = {"slot": slot.slot, "missed": slot.missed, "units": slot.units}
-                costs = _json(astuple(slot.costs))
+                row = {
+                    "slot": slot.slot,
+                    "missed": slot.missed,
+                    "units": slot.units,
+                    "curtailed_cars": slot.curtailed_cars,
+                }
+                costs = _json(asdict(slot.costs))
                 db.execute(insert(schema.slots).values(market=self.market, costs=costs, **row))
             if changes.billed:
                 db.execute(insert(schema.bills), [self._bill_row(each) for each in changes.billed])
@@ -140,4 +161,4 @@ def _session(text: str) -> Session:
 
 
 def _curve(text: str) -> CostCurve:
-    return CostCurve(*msgspec.json.decode(text, type=tuple[tuple[int, ...], int, int | None, bool]))
+    return msgspec.json.decode(text, type=CostCurve)

@@ -42,6 +42,7 @@ slots = Table(
     Column("costs", Text, nullable=False),
     Column("missed", Boolean, nullable=False),
     Column("units", Integer, nullable=False),
+    Column("curtailed_cars", Integer, nullable=False),
 )
 
 sessions = Table(
@@ -65,6 +66,7 @@ reports = Table(
     Column("from_slot", BigInteger, primary_key=True),
     Column("household", String(64), nullable=False),
     Column("bid", Text, nullable=False),
+    Index("reports_by_slot", "market", "from_slot"),
 )
 
 # Only `differences`, the agent's verdict, is written after the bill has been issued.

@@ -1,12 +1,17 @@
 """The meter decides: between the mechanism's whole units and the watt-hours that cars take."""
 
-from collections.abc import Sequence
+import dataclasses
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 from msgspec.structs import replace
 
 from aggregator.market.session import Session
+from aggregator.mechanism import Supply
 from protocol.messages import Metering, Reading
+from protocol.terms import Terms
 
 
 def expected_wh(session: Session, slot: int) -> int:
@@ -41,6 +46,23 @@ def set_targets(
                 wh = min(wh, ceiling * unit_wh)
             session.targets[planned] = wh
             session.allowance[planned] = max(wh, session.allowance.get(planned, 0))
+
+
+def beside_outside_draws(supply: Supply, sessions: Iterable[Session], terms: Terms) -> Supply:
+    """The supply that the scheduler sees: energy outside the auction uses up the feeder too."""
+    drawn: Counter[int] = Counter()
+    for since, draw in (each.outside for each in sessions if each.live and each.outside):
+        until = since + 3600 * draw.wh // draw.watts
+        for slot in range(supply.first_slot, min(supply.end_slot, terms.slot_at(until) + 1)):
+            seconds = min(until, terms.start_of(slot + 1)) - max(since, terms.start_of(slot))
+            drawn[slot] += max(0, seconds) * draw.watts // 3600
+    curves = list(supply.curves)
+    for slot, wh in drawn.items():
+        if (limit := supply[slot].limit) is not None:
+            units = math.ceil((wh - terms.late_stop_wh) / terms.unit_wh)
+            lowered = dataclasses.replace(supply[slot], limit=max(0, limit - units))
+            curves[slot - supply.first_slot] = lowered
+    return Supply(supply.first_slot, curves)
 
 
 def as_commanded(session: Session) -> Metering:

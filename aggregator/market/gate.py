@@ -1,13 +1,24 @@
 """Clearing one slot: price it for every household, then command the cars that are plugged in."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
-from aggregator.market.energy import expected_wh, set_targets
+from aggregator.market.energy import beside_outside_draws, expected_wh, set_targets
 from aggregator.market.plans import Estimate, issue_plan, slot_prices
 from aggregator.market.rules import Rules
 from aggregator.market.session import Session
-from aggregator.mechanism import CostCurve, Ratchet, Stay, Supply, reprice, schedule
+from aggregator.mechanism import (
+    CostCurve,
+    Forecast,
+    Outlook,
+    Ratchet,
+    Report,
+    Stay,
+    Supply,
+    reprice,
+    schedule,
+)
 
 OVERSTAY_SECONDS = 24 * 3600
 """Prices are kept this far past the longest stay, for energy outside the auction."""
@@ -21,6 +32,7 @@ class ClearedSlot:
     """It was priced too late to command, so the agents followed their last plans."""
     cars: int
     units: int
+    curtailed_cars: int
 
 
 def in_virtual_market(session: Session, rules: Rules, slot: int) -> bool:
@@ -28,40 +40,61 @@ def in_virtual_market(session: Session, rules: Rules, slot: int) -> bool:
     return bid is not None and max(bid.first_slot, slot - memory) <= bid.last_slot
 
 
-def clear(
-    rules: Rules,
-    ratchet: Ratchet,
-    supply: Supply,
-    sessions: Sequence[Session],
-    estimate: Estimate,
-    missed: bool,
-) -> tuple[ClearedSlot, list[Session]]:
-    """Clear the ratchet's next slot. Return its record, and the sessions that changed."""
-    slot = ratchet.next_slot
-    reports = [each.report() for each in sessions if in_virtual_market(each, rules, slot)]
-    reprice(rules.mechanism, ratchet, supply, reports)
+@dataclass(frozen=True)
+class Gate:
+    rules: Rules
+    ratchet: Ratchet
+    supply: Supply
+    horizon: int
+    """How many slots are priced. The supply goes further, to hold the stays of expected cars."""
+    estimate: Estimate
 
-    priced = [each for each in sessions if each.live and _within_reach(each, slot)]
-    for session in priced:
-        fixed = slot_prices(ratchet, session.household, range(slot, slot + 1), session.terms.rate)
-        session.prices |= fixed
+    def clear(
+        self, sessions: Sequence[Session], history: Iterable[Report], missed: bool
+    ) -> tuple[ClearedSlot, list[Session]]:
+        """Clear the ratchet's next slot. Return its record, and the sessions that changed."""
+        rules, ratchet, slot = self.rules, self.ratchet, self.ratchet.next_slot
+        bidders = [each for each in sessions if each.has_slots]
+        past = [each.report() for each in bidders]
+        reports = [
+            r for r, s in zip(past, bidders, strict=True) if in_virtual_market(s, rules, slot)
+        ]
+        outlook = Outlook(
+            slot, slot + self.horizon, self.supply.end_slot, rules.terms.slots_per_day
+        )
+        forecast = rules.mechanism.forecaster(chain(history, past), outlook)
+        reprice(rules.mechanism, ratchet, self.supply, reports, forecast.priced, self.horizon)
 
-    present = [each for each in priced if each.covers(slot)]
-    units = 0
-    if missed:
-        for session in present:
-            issue_plan(session, ratchet, estimate, bool(session.plan and session.plan.curtailed))
-    else:
+        priced = [each for each in sessions if each.live and _within_reach(each, slot)]
+        for each in priced:
+            each.prices |= slot_prices(
+                ratchet, each.household, range(slot, slot + 1), each.terms.rate
+            )
+
+        present = [each for each in priced if each.covers(slot)]
+        units = 0
+        if missed:
+            for each in present:
+                issue_plan(each, ratchet, self.estimate, each.curtailed_wh)
+        else:
+            ahead = self.supply.between(slot, self.supply.end_slot)
+            units = self._command(
+                beside_outside_draws(ahead, priced, rules.terms), present, forecast
+            )
+        curtailed = sum(each.curtailed_wh > 0 for each in present)
+        return ClearedSlot(slot, self.supply[slot], missed, len(present), units, curtailed), priced
+
+    def _command(self, supply: Supply, present: list[Session], forecast: Forecast) -> int:
+        slot = supply.first_slot
         stays = [_stay(session, slot) for session in present]
-        awards = schedule(rules.mechanism, ratchet, supply, stays)
+        awards = schedule(self.rules.mechanism, self.ratchet, supply, stays, forecast.futures)
         for session, stay, award in zip(present, stays, awards, strict=True):
             set_targets(session, slot, award.plan, award.ceiling)
+            # A cut in slots that have passed no longer shows in the award, but the gap remains.
             session.was_cut |= award.curtailed > 0
-            short = stay.delivered + sum(award.plan) < award.promise
-            issue_plan(session, ratchet, estimate, curtailed=session.was_cut and short)
-            units += award.plan[0]
-    costs = supply.curves[slot - supply.first_slot]
-    return ClearedSlot(slot, costs, missed, len(present), units), priced
+            short = max(0, award.promise - stay.delivered - sum(award.plan)) * session.was_cut
+            issue_plan(session, self.ratchet, self.estimate, short * session.terms.unit_wh)
+        return sum(award.plan[0] for award in awards)
 
 
 def _within_reach(session: Session, slot: int) -> bool:

@@ -11,12 +11,13 @@ from datetime import UTC
 
 from msgspec.structs import replace
 
+from aggregator import mechanism
 from aggregator.market.energy import as_commanded
-from aggregator.market.gate import ClearedSlot, clear, in_virtual_market
+from aggregator.market.gate import ClearedSlot, Gate, in_virtual_market
 from aggregator.market.plans import fixed_prices, quote, slot_prices
 from aggregator.market.rules import CostSource, Rules
 from aggregator.market.session import Bid, Session
-from aggregator.mechanism import CostCurve, Ratchet, Supply
+from aggregator.mechanism import FORECAST_DAYS, CostCurve, Ratchet, Supply
 from protocol.billing import draw_up
 from protocol.messages import Ack, Hello, Receipt, Refusal, Report, Up, Update, Verdict
 from protocol.terms import Terms
@@ -36,6 +37,8 @@ class MarketState:
     ratchet: Ratchet
     past_costs: dict[int, CostCurve] = field(default_factory=dict)
     sessions: Iterable[Session] = ()
+    history: Iterable[mechanism.Report] = ()
+    """The last week's reports of retired sessions, to forecast from."""
 
 
 @dataclass
@@ -65,6 +68,7 @@ class Market:
         for each in rules.chargers.values():
             rates[each.household] = max(each.rate, rates.get(each.household, 1))
         self.ratchet.enrol(rates)
+        self._history = {report.id: report for report in state.history}
         self._sessions: dict[str, dict[str, Session]] = {}
         for session in state.sessions:
             self.recall(session)
@@ -84,6 +88,7 @@ class Market:
     def recall(self, session: Session) -> None:
         """Hold a stored session, so that a late repeat of its messages cannot open it anew."""
         self._sessions.setdefault(session.charger, {})[session.id] = session
+        self._history.pop(f"{session.charger}/{session.id}", None)
 
     def take_changes(self) -> Changes:
         changes, self._changes = self._changes, Changes()
@@ -111,13 +116,15 @@ class Market:
         # The horizon is a setting, or a long stay would start its own ratchet early. Only a stay
         # from before that setting was lowered can reach past it.
         last = max([slot + terms.longest_stay_slots, *(bid.last_slot for bid in bids)])
-        curves = [self._past_costs.get(s) or self._costs(s) for s in range(first, last + 1)]
+        end = last + 1 + terms.longest_stay_slots
+        curves = [self._past_costs.get(s) or self._costs(s) for s in range(first, end)]
         self._estimates = {s: curve.costs[0] for s, curve in enumerate(curves, first)}
 
         missed = now > terms.start_of(slot) + LATEST_COMMAND * terms.slot_seconds
-        record, changed = clear(
-            self._rules, self.ratchet, Supply(first, curves), sessions, self._estimate, missed
+        gate = Gate(
+            self._rules, self.ratchet, Supply(first, curves), last + 1 - slot, self._estimate
         )
+        record, changed = gate.clear(sessions, self._history.values(), missed)
         self._past_costs[slot] = record.costs
         self._changes.cleared.append(record)
         self._changes.ratchet = self.ratchet
@@ -133,6 +140,10 @@ class Market:
             if session.differences is not None and not bidding:
                 del self._sessions[session.charger][session.id]
                 self._changes.retired.append(session)
+                if session.has_slots:
+                    self._history[session.report().id] = session.report()
+        oldest = self.ratchet.next_slot - FORECAST_DAYS * self._rules.terms.slots_per_day
+        self._history = {name: r for name, r in self._history.items() if r.arrival >= oldest}
 
     def _on_update(self, now: float, charger: str, update: Update) -> Receipt | Refusal:
         metering, session = update.metering, self.find(charger, update.session)
@@ -144,6 +155,7 @@ class Market:
                 return Refusal(f"metering: {when} UTC is in the future: check the charger's clock")
             session = session or self._open(charger, update)
             session.seq, session.metering = update.seq, metering
+            session.outside = (int(now), update.outside) if update.outside else None
             if metering.left_at is not None:
                 self._bill(session, metering.left_at)
             elif update.report is not None:
@@ -211,7 +223,7 @@ class Market:
         until = max(slot_left, terms.slot_up_to(session.metering.latest.at))
         prices = {slot: each for slot, each in fixed_prices(session).items() if slot <= until}
         bill = draw_up(session.id, terms, as_commanded(session), *window, prices)
-        session.bill = replace(bill, curtailed=bool(session.plan and session.plan.curtailed))
+        session.bill = replace(bill, curtailed_wh=session.curtailed_wh)
         self._changes.billed.append(session)
         self._end_bid(session, slot_left)
 

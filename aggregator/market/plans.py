@@ -48,7 +48,7 @@ def quote(session: Session, ratchet: Ratchet, estimate: Estimate) -> None:
 
 
 def issue_plan(
-    session: Session, ratchet: Ratchet, estimate: Estimate, curtailed: bool = False
+    session: Session, ratchet: Ratchet, estimate: Estimate, curtailed_wh: int = 0
 ) -> None:
     """Put the session's targets and its latest prices into a new message."""
     bid, unit_wh = session.bid, session.terms.unit_wh
@@ -70,7 +70,7 @@ def issue_plan(
         targets=tuple(Target(*target) for target in sorted(session.targets.items())),
         promised_wh=promised_wh,
         expected_cost=payment(menu, round(promised_wh / unit_wh)),
-        curtailed=curtailed,
+        curtailed_wh=curtailed_wh,
     )
 
 

@@ -3,7 +3,7 @@
 from msgspec import Struct, field
 
 from aggregator import mechanism
-from protocol.messages import Bill, Metering, Plan
+from protocol.messages import Bill, Draw, Metering, Plan
 from protocol.terms import Terms
 
 
@@ -17,6 +17,16 @@ class Bid(Struct, frozen=True, kw_only=True):
     last_slot: int
     values: tuple[int, ...]
     rate: int
+
+    def report(self, charger: str, session: str, household: str) -> mechanism.Report:
+        return mechanism.Report(
+            f"{charger}/{session}",
+            household,
+            self.first_slot,
+            self.last_slot,
+            self.values,
+            self.rate,
+        )
 
 
 class Session(Struct, kw_only=True):
@@ -40,6 +50,8 @@ class Session(Struct, kw_only=True):
     allowance: dict[int, int] = field(default_factory=dict)
     """By slot: the highest target in any plan, since the agent may have lost the later ones."""
     was_cut: bool = False
+    outside: tuple[int, Draw] | None = None
+    """When we heard of energy to be taken outside the auction, and how much."""
 
     plan: Plan | None = None
     acked: bool = False
@@ -57,13 +69,17 @@ class Session(Struct, kw_only=True):
             return self.bill if self.differences is None else None
         return None if self.acked or self.superseded else self.plan
 
+    @property
+    def has_slots(self) -> bool:
+        return self.bid is not None and self.bid.first_slot <= self.bid.last_slot
+
+    @property
+    def curtailed_wh(self) -> int:
+        return self.plan.curtailed_wh if self.plan else 0
+
     def covers(self, slot: int) -> bool:
         return self.bid is not None and self.bid.first_slot <= slot <= self.bid.last_slot
 
     def report(self) -> mechanism.Report:
-        bid = self.bid
-        assert bid is not None
-        name = f"{self.charger}/{self.id}"
-        return mechanism.Report(
-            name, self.household, bid.first_slot, bid.last_slot, bid.values, bid.rate
-        )
+        assert self.bid is not None
+        return self.bid.report(self.charger, self.id, self.household)

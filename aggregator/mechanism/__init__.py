@@ -6,6 +6,8 @@ Nothing here does I/O or reads a clock. The daemon and the simulator run this sa
 from aggregator.mechanism.catalogue import MECHANISMS, NAMES, compile_kernels, run
 from aggregator.mechanism.exact import exact_prices
 from aggregator.mechanism.flow import flow_schedule
+from aggregator.mechanism.forecast import DAYS as FORECAST_DAYS
+from aggregator.mechanism.forecast import echo_forecast
 from aggregator.mechanism.frame import (
     Award,
     ScheduleError,
@@ -16,14 +18,19 @@ from aggregator.mechanism.frame import (
     schedule,
 )
 from aggregator.mechanism.online import Clearing, clearings, run_online
+from aggregator.mechanism.paper import greedy_prices, mip_schedule
 from aggregator.mechanism.ratchet import Ratchet
 from aggregator.mechanism.scenario import Outcome, Scenario, SessionOutcome
 from aggregator.mechanism.types import (
     UNAVAILABLE,
     UNPRICED,
     CostCurve,
+    Forecast,
+    Forecaster,
+    Futures,
     Mechanism,
     Need,
+    Outlook,
     PricingRule,
     Report,
     Scheduler,
@@ -31,6 +38,7 @@ from aggregator.mechanism.types import (
 )
 
 __all__ = [
+    "FORECAST_DAYS",
     "MECHANISMS",
     "NAMES",
     "UNAVAILABLE",
@@ -38,9 +46,13 @@ __all__ = [
     "Award",
     "Clearing",
     "CostCurve",
+    "Forecast",
+    "Forecaster",
+    "Futures",
     "Mechanism",
     "Need",
     "Outcome",
+    "Outlook",
     "PricingRule",
     "Ratchet",
     "Report",
@@ -53,8 +65,11 @@ __all__ = [
     "affordable",
     "clearings",
     "compile_kernels",
+    "echo_forecast",
     "exact_prices",
     "flow_schedule",
+    "greedy_prices",
+    "mip_schedule",
     "payment",
     "reprice",
     "run",

@@ -79,6 +79,16 @@ def pack(
     )
 
 
+def virtual_market(
+    slot: int, supply: Supply, reports: Sequence[Report], rate: int, *, running_maximum: bool
+) -> tuple[Book, int]:
+    """`reports` from the first arrival on, with `rate` units to spare, and `slot`'s number."""
+    first = min([slot, *(report.arrival for report in reports)])
+    supply = supply.between(first, supply.end_slot)
+    book = pack(supply, reports=reports, spare_units=rate, running_maximum=running_maximum)
+    return book, slot - first
+
+
 def offsets(lengths: Amounts) -> Amounts:
     """Where each of several runs begins when they are laid end to end, and where the last ends."""
     starts = np.zeros(len(lengths) + 1, dtype=np.int64)

@@ -1,30 +1,45 @@
 """Every mechanism by name."""
 
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
 
+from aggregator.mechanism.baselines.fcfs import run_fcfs
+from aggregator.mechanism.baselines.greedy import run_gcod, run_greedy
+from aggregator.mechanism.baselines.optimal import run_myopic, run_optimal
 from aggregator.mechanism.exact import exact_prices
 from aggregator.mechanism.flow import flow_schedule
+from aggregator.mechanism.forecast import echo_forecast
 from aggregator.mechanism.online import run_online
-from aggregator.mechanism.optimal import run_optimal
+from aggregator.mechanism.paper import greedy_prices, mip_schedule
 from aggregator.mechanism.scenario import Outcome, Scenario
 from aggregator.mechanism.types import CostCurve, Mechanism, Report, Supply
 
-MECHANISMS = {"exact": Mechanism(exact_prices, flow_schedule)}
-"""The truthful ones, which a live market can run."""
+MECHANISMS = {
+    "forecast": Mechanism(exact_prices, flow_schedule, echo_forecast),
+    "exact": Mechanism(exact_prices, flow_schedule),
+    "paper": Mechanism(greedy_prices, mip_schedule),
+}
+"""Those that run on the frame, and so can run a live market."""
 
-_RUNNERS: dict[str, Callable[[Scenario], Outcome]] = {
-    **{name: partial(run_online, mechanism) for name, mechanism in MECHANISMS.items()},
-    "optimal": run_optimal,
+_BASELINES: dict[str, Callable[[Scenario, float], Outcome]] = {
+    "greedy": run_greedy,
+    "gcod": run_gcod,
+    "fcfs": run_fcfs,
+    # These two have no prices for a markup to raise.
+    "myopic": lambda scenario, _: run_myopic(scenario),
+    "optimal": lambda scenario, _: run_optimal(scenario),
 }
 
-NAMES = tuple(_RUNNERS)
+NAMES = (*MECHANISMS, *_BASELINES)
 
 
-def run(scenario: Scenario, mechanism: str) -> Outcome:
-    if mechanism not in _RUNNERS:
-        raise ValueError(f"unknown mechanism {mechanism!r}: choose from {', '.join(NAMES)}")
-    return _RUNNERS[mechanism](scenario)
+def run(scenario: Scenario, mechanism: str, alpha: float = 1) -> Outcome:
+    """Play `scenario`. `alpha` marks up the costs that prices see; the outcome counts true ones."""
+    if mechanism in MECHANISMS:
+        return run_online(replace(MECHANISMS[mechanism], alpha=alpha), scenario)
+    if mechanism in _BASELINES:
+        return _BASELINES[mechanism](scenario, alpha)
+    raise ValueError(f"unknown mechanism {mechanism!r}: choose from {', '.join(NAMES)}")
 
 
 def compile_kernels(mechanism: Mechanism) -> None:

@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from aggregator.mechanism.book import offsets, pack
+from aggregator.mechanism.book import offsets, virtual_market
 from aggregator.mechanism.kernels.allocate import allocate
 from aggregator.mechanism.kernels.externality import externalities
 from aggregator.mechanism.kernels.trial import Queues
@@ -13,12 +13,14 @@ from aggregator.mechanism.types import Amounts, Report, Supply
 
 
 def exact_prices(
-    slot: int, supply: Supply, reports: Sequence[Report], rates: dict[str | None, int]
+    slot: int,
+    supply: Supply,
+    reports: Sequence[Report],
+    rates: dict[str | None, int],
+    slots: int | None = None,
 ) -> Amounts:
     """A `PricingRule`. Where costs fall within a slot, it sees their running maximum."""
-    earliest = min((report.arrival for report in reports), default=slot)
-    supply = supply.between(min(earliest, slot), supply.end_slot)
-    book = pack(supply, reports=reports, spare_units=max(rates.values()), running_maximum=True)
+    book, now = virtual_market(slot, supply, reports, max(rates.values()), running_maximum=True)
 
     cars_of: dict[str | None, list[int]] = {household: [] for household in rates}
     for car, report in enumerate(reports):
@@ -29,4 +31,5 @@ def exact_prices(
         np.fromiter(chain.from_iterable(cars_of.values()), np.int64),
     )
     rows = offsets(np.fromiter(rates.values(), np.int64))
-    return externalities(book, allocate(book), slot - supply.first_slot, households, rows)
+    priced = range(now, now + (slots or supply.end_slot - slot))
+    return externalities(book, allocate(book), priced, households, rows)

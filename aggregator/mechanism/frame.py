@@ -6,9 +6,10 @@ lowest prices of its stay. So it can only pick a quantity from a menu, and the t
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 from aggregator.mechanism.ratchet import Ratchet
-from aggregator.mechanism.types import Mechanism, Need, Report, Supply
+from aggregator.mechanism.types import Futures, Mechanism, Need, Report, Supply
 
 
 class ScheduleError(RuntimeError):
@@ -54,17 +55,28 @@ def payment(prices: Sequence[int], units: int) -> int:
 
 
 def reprice(
-    mechanism: Mechanism, ratchet: Ratchet, supply: Supply, reports: Sequence[Report]
+    mechanism: Mechanism,
+    ratchet: Ratchet,
+    supply: Supply,
+    reports: Sequence[Report],
+    expected: Sequence[Report] = (),
+    horizon: int | None = None,
 ) -> None:
-    """Price the ratchet's next slot, for good, and the slots after it to the end of `supply`.
+    """Price the ratchet's next slot for good, and those after it: `horizon` slots in all.
 
     `reports` is the virtual market. It holds reports alone, past and present: allocations and
     meter readings depend on a household's own report, and so must never reach a price.
+    `expected` arrivals join it for the price that is fixed now. Later slots can wait for the real
+    ones, and had better: the ratchet would keep every error that a forecast ever made.
     """
-    slot = ratchet.next_slot
-    ahead = supply.between(slot, supply.end_slot).curves
-    offers = mechanism.pricing(slot, supply, reports, ratchet.rates)
-    ratchet.advance(offers, [curve.published for curve in ahead])
+    slot, supply = ratchet.next_slot, supply.marked_up(mechanism.alpha)
+    known = supply.between(supply.first_slot, slot + horizon) if horizon else supply
+    offers = mechanism.pricing(slot, known, reports, ratchet.rates)
+    if expected:
+        offers[:, 0] = mechanism.pricing(slot, supply, [*reports, *expected], ratchet.rates, 1)[
+            :, 0
+        ]
+    ratchet.advance(offers, [curve.published for curve in known.curves[slot - known.first_slot :]])
 
 
 def schedule(
@@ -72,7 +84,7 @@ def schedule(
     ratchet: Ratchet,
     supply: Supply,
     stays: Sequence[Stay],
-    expected: Sequence[Report] = (),
+    futures: Futures = (),
 ) -> list[Award]:
     """Plan every stay from the slot that was last priced, within its promise and its ceiling."""
     if not stays:
@@ -80,9 +92,9 @@ def schedule(
     slot = ratchet.next_slot - 1
     bounds = [_bounds(ratchet, stay.report, slot) for stay in stays]
     needs = [_need(stay, slot, *bound) for stay, bound in zip(stays, bounds, strict=True)]
-    last = max([need.departure for need in needs] + [report.departure for report in expected])
+    last = max(each.departure for each in chain((stay.report for stay in stays), *futures))
     supply = supply.between(slot, last + 1)
-    plans = mechanism.scheduler(supply, needs, expected)
+    plans = mechanism.scheduler(supply, needs, futures)
     _check(supply, stays, needs, plans)
     return [
         Award(promise, ceiling, plan, curtailed=len(need.values) - sum(plan))
@@ -104,7 +116,8 @@ def _need(stay: Stay, slot: int, promise: int, ceiling: int) -> Need:
     # A promise always fits, unless the car fell behind or its driver has asked for more since.
     fits = stay.delivered + room_now + report.rate * (report.departure - slot)
     values = report.values[stay.delivered : min(promise, fits)]
-    return Need(report.departure, report.rate, values, room_now, stay.charging)
+    firm = max(0, min(len(values), ceiling - stay.delivered))
+    return Need(report.departure, report.rate, values, room_now, stay.charging, firm)
 
 
 def _check(

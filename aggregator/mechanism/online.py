@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 
 from aggregator.mechanism.frame import Award, Stay, payment, reprice, schedule
 from aggregator.mechanism.ratchet import Ratchet
 from aggregator.mechanism.scenario import Outcome, Scenario, SessionOutcome
-from aggregator.mechanism.types import Mechanism, Report
+from aggregator.mechanism.types import Mechanism, Outlook, Report
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,21 +34,29 @@ def clearings(mechanism: Mechanism, scenario: Scenario) -> Iterator[Clearing]:
 
     ratchet = Ratchet(supply.first_slot, supply.first_slot)
     ratchet.enrol({None: max(rates.values(), default=1)})
-    known: list[Report] = []
+    known: dict[str, Report] = {}
     stays: list[Stay] = []
     end = max((report.departure + 1 for report in scenario.reports), default=supply.first_slot)
+    arrivals_end = supply.end_slot
+    if scenario.arrivals_end is not None:
+        arrivals_end = min(arrivals_end, scenario.arrivals_end)
     for slot in range(supply.first_slot, end):
         # Until its first report a household's prices are the outsider's, so it can enrol late.
         ratchet.enrol({report.household: rates[report.household] for report in arriving[slot]})
-        known += arriving[slot]
+        known |= {report.id: report for report in arriving[slot]}
         stays += map(Stay, arriving[slot])
-        reprice(mechanism, ratchet, supply, known)
-        awards = list(zip(stays, schedule(mechanism, ratchet, supply, stays), strict=True))
+        outlook = Outlook(slot, arrivals_end, supply.end_slot, scenario.slots_per_day)
+        forecast = mechanism.forecaster(chain(scenario.history, known.values()), outlook)
+        reprice(mechanism, ratchet, supply, list(known.values()), forecast.priced)
+        plans = schedule(mechanism, ratchet, supply, stays, forecast.futures)
+        awards = list(zip(stays, plans, strict=True))
         yield Clearing(slot, ratchet, {stay.report.id: award for stay, award in awards})
+        gone = [name for name, last_slot in scenario.left_early.items() if last_slot == slot]
+        known |= {name: replace(known[name], departure=slot) for name in gone}
         stays = [
             Stay(stay.report, stay.delivered + award.plan[0], charging=award.plan[0] > 0)
             for stay, award in awards
-            if stay.report.departure > slot
+            if known[stay.report.id].departure > slot
         ]
 
 
@@ -62,9 +71,9 @@ def run_online(mechanism: Mechanism, scenario: Scenario) -> Outcome:
             slots += [clearing.slot] * award.plan[0]
             if award.curtailed:
                 curtailed.add(name)
-            if clearing.slot == report.departure:
+            if clearing.slot == scenario.left_early.get(name, report.departure):
                 prices = clearing.ratchet.window(
-                    report.household, report.arrival, report.departure, report.rate
+                    report.household, report.arrival, clearing.slot, report.rate
                 )
                 # A cut that a later price rise would have made anyway cost the driver nothing.
                 short = name in curtailed and len(slots) < award.promise

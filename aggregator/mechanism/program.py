@@ -11,9 +11,10 @@ from aggregator.mechanism.types import UNAVAILABLE, Amounts
 _LARGEST_COEFFICIENT = 1e8
 
 
-def solve(book: Book, compulsory: Amounts | None = None, gap: float = 0.0) -> Amounts:
-    """The units in each cell that give most welfare, to within the relative `gap`.
+def solve(book: Book, compulsory: Amounts | None = None, mip_gap: float | None = None) -> Amounts:
+    """The units in each cell that give most welfare.
 
+    With `mip_gap` it is always solved as a mixed-integer program, to that relative gap.
     The first cars get exactly their `compulsory` units, whatever these are worth.
 
     There is a column for each cell, each value and each unit of supply. A row for each car sets
@@ -38,7 +39,7 @@ def solve(book: Book, compulsory: Amounts | None = None, gap: float = 0.0) -> Am
 
     highs = highspy.Highs()
     highs.silent()
-    highs.setOptionValue("mip_rel_gap", gap)
+    highs.setOptionValue("mip_rel_gap", mip_gap or 0.0)
     highs.setOptionValue("threads", 1)
     balance = np.zeros(cars + slots)
     highs.addRows(len(balance), balance, balance, 0, _index([]), _index([]), np.zeros(0))
@@ -56,20 +57,22 @@ def solve(book: Book, compulsory: Amounts | None = None, gap: float = 0.0) -> Am
         _index(rows),
         np.concatenate((np.ones(2 * cells), -np.ones(len(owners) + len(costs)))),
     )
-    _sell_in_order(highs, cells + len(owners), costs, cost_slot)
+    if _sell_in_order(highs, cells + len(owners), costs, cost_slot) or mip_gap is not None:
+        integer = np.full(len(entries), highspy.HighsVarType.kInteger.value, np.uint8)
+        highs.changeColsIntegrality(len(entries), _index(np.arange(len(entries))), integer)
     highs.run()
     if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
         raise RuntimeError(f"HiGHS found no optimum: {highs.modelStatusToString(status)}")
     return np.array(np.rint(highs.getSolution().col_value[:cells]), dtype=np.int64)
 
 
-def _sell_in_order(highs: highspy.Highs, column: int, costs: Amounts, cost_slot: Amounts) -> None:
-    """Where costs fall, forbid a unit without the one before it. Elsewhere cost order does that."""
+def _sell_in_order(highs: highspy.Highs, column: int, costs: Amounts, cost_slot: Amounts) -> bool:
+    """Where costs fall, forbid a unit without the one before it. Return whether any do."""
     same_slot = cost_slot[1:] == cost_slot[:-1]
     falling_slots = cost_slot[1:][same_slot & (costs[1:] < costs[:-1])]
     earlier = column + np.flatnonzero(same_slot & np.isin(cost_slot[1:], falling_slots))
     if not (count := len(earlier)):
-        return
+        return False
     highs.addRows(
         count,
         np.zeros(count),
@@ -79,9 +82,7 @@ def _sell_in_order(highs: highspy.Highs, column: int, costs: Amounts, cost_slot:
         _index(np.column_stack((earlier, earlier + 1)).ravel()),
         np.tile([1.0, -1.0], count),
     )
-    columns = highs.getNumCol()
-    integer = np.full(columns, highspy.HighsVarType.kInteger.value, np.uint8)
-    highs.changeColsIntegrality(columns, _index(np.arange(columns)), integer)
+    return True
 
 
 def _scaled(amounts: Amounts) -> NDArray[np.float64]:

@@ -1,8 +1,8 @@
 """A whole market known in advance, and what a mechanism made of it."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from aggregator.mechanism.types import Report, Supply
 
@@ -17,6 +17,8 @@ class Scenario:
     arrivals_end: int | None = None
     """Nobody arrives in or after this slot."""
     slots_per_day: int = 24
+    left_early: Mapping[str, int] = field(default_factory=dict)
+    """By report id: the last slot really stayed. The baselines take no notice of it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,10 +28,12 @@ class SessionOutcome:
     """A slot once for each unit charged in it."""
     payment: int = 0
     curtailed: bool = False
+    cancelled: int = 0
+    """Units that were charged and then taken back, which only `gcod` does."""
 
     @property
     def units(self) -> int:
-        return len(self.slots)
+        return len(self.slots) - self.cancelled
 
     @property
     def value(self) -> int:
@@ -45,10 +49,7 @@ class Outcome:
     @classmethod
     def of(cls, supply: Supply, sessions: Sequence[SessionOutcome]) -> "Outcome":
         loads = Counter(slot for session in sessions for slot in session.slots)
-        cost = sum(
-            sum(supply.curves[slot - supply.first_slot].first(units).tolist())
-            for slot, units in loads.items()
-        )
+        cost = sum(sum(supply[slot].first(units).tolist()) for slot, units in loads.items())
         return cls(sessions, cost)
 
     @property

@@ -1,7 +1,7 @@
 """What the mechanism takes and gives. Every amount is an integer: millionths of a currency unit."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Final, Protocol
@@ -49,6 +49,8 @@ class CostCurve:
     """The most units that the feeder carries in this slot."""
     published: bool = True
     """False while the costs are an estimate."""
+    alpha: float = 1
+    """A markup: each cost c counts as c + (alpha - 1) * |c|."""
 
     def __post_init__(self) -> None:
         if not self.costs:
@@ -63,15 +65,28 @@ class CostCurve:
     @cached_property
     def falls(self) -> bool:
         """Whether some unit costs less than the one before it."""
+        # A markup above 2 turns the order of negative costs around.
+        if self.alpha > 2 and min(self.costs) < 0:
+            return True
         return any(later < earlier for earlier, later in pairwise(self.costs))
+
+    def cost(self, unit: int) -> int:
+        """The cost of the `unit`-th unit, counting from 1."""
+        if self.limit is not None and unit > self.limit:
+            return UNAVAILABLE
+        listed = min(unit, len(self.costs))
+        cost = self.costs[listed - 1] + self.step * (unit - listed)
+        return cost + round((self.alpha - 1) * abs(cost))
 
     def first(self, units: int) -> Amounts:
         """The cost of each of the first `units` units, whatever the limit."""
-        beyond = units - len(self.costs)
-        if beyond <= 0:
-            return self._listed[:units]
-        tail = self.costs[-1] + self.step * np.arange(1, beyond + 1, dtype=np.int64)
-        return np.concatenate((self._listed, tail))
+        costs = self._listed[:units]
+        if (beyond := units - len(self.costs)) > 0:
+            tail = self.costs[-1] + self.step * np.arange(1, beyond + 1, dtype=np.int64)
+            costs = np.concatenate((costs, tail))
+        if self.alpha != 1:
+            costs = costs + np.rint((self.alpha - 1) * np.abs(costs)).astype(np.int64)
+        return costs
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,6 +99,14 @@ class Supply:
     @property
     def end_slot(self) -> int:
         return self.first_slot + len(self.curves)
+
+    def __getitem__(self, slot: int) -> CostCurve:
+        return self.between(slot, slot + 1).curves[0]
+
+    def marked_up(self, alpha: float) -> "Supply":
+        if alpha == 1:
+            return self
+        return Supply(self.first_slot, [replace(curve, alpha=alpha) for curve in self.curves])
 
     def between(self, first_slot: int, end_slot: int) -> "Supply":
         if first_slot < self.first_slot or end_slot > self.end_slot:
@@ -107,13 +130,24 @@ class Need:
     """The most units that the ceiling allows in the slot being cleared."""
     charging: bool = False
     """Whether the car charged in the slot before, so that going on spares it a pause."""
+    firm: int = 0
+    """How many of the units are under the ceiling already, so that no price rise can drop them."""
+
+
+Futures = Sequence[Sequence[Report]]
+"""Equally likely sets of cars that have not arrived yet."""
 
 
 class PricingRule(Protocol):
     def __call__(
-        self, slot: int, supply: Supply, reports: Sequence[Report], rates: dict[str | None, int]
+        self,
+        slot: int,
+        supply: Supply,
+        reports: Sequence[Report],
+        rates: dict[str | None, int],
+        slots: int | None = None,
     ) -> Amounts:
-        """Price the slots from `slot` to the end of `supply` for each household in `rates`.
+        """Price `slots` slots from `slot` on, or all that `supply` has, for each of `rates`.
 
         The result has a column for each slot, and `rates[household]` rows for each household in
         turn: the prices of its first, second, ... unit. They must not depend on that household's
@@ -122,18 +156,43 @@ class PricingRule(Protocol):
 
 
 class Scheduler(Protocol):
-    def __call__(
-        self, supply: Supply, needs: Sequence[Need], expected: Sequence[Report]
-    ) -> list[list[int]]:
-        """For each need, its units in each slot from the first of `supply` to its departure.
+    def __call__(self, supply: Supply, needs: Sequence[Need], futures: Futures) -> list[list[int]]:
+        """For each need, its units in each slot from the first of `supply` to its departure."""
 
-        `expected` are cars that have not arrived, and that may compete for later slots.
-        """
+
+@dataclass(frozen=True, slots=True)
+class Outlook:
+    """What a forecast is for: arrivals after `slot` and before `arrivals_end`."""
+
+    slot: int
+    arrivals_end: int
+    end_slot: int
+    """Costs end here, so every expected stay must."""
+    slots_per_day: int
+
+
+@dataclass(frozen=True, slots=True)
+class Forecast:
+    priced: Sequence[Report] = ()
+    """Joins the virtual market. Apart from its own entries, no household may affect this."""
+    futures: Futures = ()
+    """For the scheduler, which may know anything."""
+
+
+class Forecaster(Protocol):
+    def __call__(self, past: Iterable[Report], outlook: Outlook) -> Forecast: ...
+
+
+def no_forecast(past: Iterable[Report], outlook: Outlook) -> Forecast:
+    return Forecast()
 
 
 @dataclass(frozen=True, slots=True)
 class Mechanism:
-    """A pricing rule and a scheduler, for the frame to run."""
+    """The parts that the frame runs."""
 
     pricing: PricingRule
     scheduler: Scheduler
+    forecaster: Forecaster = no_forecast
+    alpha: float = 1
+    """Marks up the costs that the pricing rule sees."""

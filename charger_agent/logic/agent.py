@@ -19,7 +19,7 @@ from charger_agent.logic.profile import Habit, Need, next_need
 from charger_agent.logic.requests import ChangeNeed, Request, StartCharging
 from charger_agent.logic.session import SHORTEST_SLOT_SECONDS, ChargeNow, Reason, Session
 from hw.interfaces import MeterReading, Pilot
-from protocol.messages import Ack, Bill, Metering, Plan, Receipt, Report, Update, Verdict
+from protocol.messages import Ack, Bill, Draw, Metering, Plan, Receipt, Report, Update, Verdict
 from protocol.money import LARGEST
 from protocol.terms import Terms
 
@@ -169,7 +169,8 @@ class Agent:
         if before is not command.reason:
             self._changed(session)
         unsent = session.update is None or session.update.metering != session.metering
-        if unsent and (before is not command.reason or now >= session.updated_at + UPDATE_SECONDS):
+        due = before is not command.reason or now >= session.updated_at + UPDATE_SECONDS
+        if (unsent and due) or before.outside_auction != command.reason.outside_auction:
             self._send_update(session, now)
         return command
 
@@ -182,8 +183,7 @@ class Agent:
 
     def _report(self, session: Session, now: float) -> None:
         if (terms := self._terms) and (values := self._values(session, now)) is not None:
-            wiring = self._home.wiring
-            per_slot = wiring.watts(wiring.max_amps) * terms.slot_seconds / 3600
+            per_slot = self._home.wiring.most_watts * terms.slot_seconds / 3600
             session.report = Report(
                 revision=session.report.revision + 1 if session.report else 0,
                 leave_at=session.need.leave_at,
@@ -197,10 +197,21 @@ class Agent:
     def _send_update(self, session: Session, now: float) -> None:
         seq = session.update.seq + 1 if session.update else 0
         session.update = Update(
-            session=session.id, seq=seq, metering=session.metering, report=session.report
+            session=session.id,
+            seq=seq,
+            metering=session.metering,
+            report=session.report,
+            outside=self._outside(session),
         )
         session.updated_at, session.receipted = int(now), False
         self._changed(session)
+
+    def _outside(self, session: Session) -> Draw | None:
+        if not session.reason.outside_auction:
+            return None
+        until_wh = session.charge_now.until_wh if session.charge_now else session.need.must_wh
+        wh = max(0, until_wh - session.metering.total_wh)
+        return Draw(wh, round(self._home.wiring.most_watts))
 
     def _on_terms(self, terms: Terms) -> None:
         if terms != self._terms:

@@ -27,6 +27,8 @@ class Wiring(Section, frozen=True, kw_only=True):
     volts: Annotated[int, Meta(ge=100, le=280)] = 230
     min_amps: Amps = 6
     max_amps: Amps = 16
+    car_kw: Annotated[float, Meta(ge=1, le=100)] | None = None
+    """The most that the car takes, where that is less than the wallbox offers."""
 
     def __post_init__(self) -> None:
         if self.min_amps > self.max_amps:
@@ -34,6 +36,10 @@ class Wiring(Section, frozen=True, kw_only=True):
 
     def watts(self, amps: float) -> float:
         return amps * self.volts * self.phases
+
+    @property
+    def most_watts(self) -> float:
+        return min(self.watts(self.max_amps), 1000 * (self.car_kw or math.inf))
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,7 +104,7 @@ def _fallback(session: Session, situation: Situation) -> Command | None:
         return None
     if not session.reported_at + PATIENCE_SECONDS <= now < need.leave_at:
         return None
-    seconds = 3600 * missing / min(wiring.watts(wiring.max_amps), SLOW_CAR_W)
+    seconds = 3600 * missing / min(wiring.most_watts, SLOW_CAR_W)
     due = now >= need.leave_at - seconds - FALLBACK_MARGIN_SECONDS
     if due or session.reason is Reason.FALLBACK:
         return _charge(situation, wiring.max_amps, missing, Reason.FALLBACK)

@@ -12,7 +12,9 @@ GOOD = """{"costs": [[0.1, 8.2, 57.9], [0.1, 0.2, 0.3]],
 
 
 def test_a_line_for_each_file_and_a_bad_one_stops_no_other(tmp_path):
-    (good := tmp_path / "good.json").write_text(GOOD.replace('"arrival": 0', '"colour": 1, "arrival": 0.0'))
+    (good := tmp_path / "good.json").write_text(
+        GOOD.replace('"arrival": 0', '"colour": 1, "arrival": 0.0')
+    )
     files = (good, tmp_path / "absent.json", EXAMPLES / "scenario.json")
     done = fairplug("sim", "run", *files, "--mechanism", "exact", "--json", status=2)
     first, second = map(json.loads, done.stdout.splitlines())

@@ -1,5 +1,7 @@
 """The welfare-optimal allocation, for costs that do not fall within a slot."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from aggregator.mechanism.book import Book
@@ -19,23 +21,19 @@ from aggregator.mechanism.kernels.jit import kernel, step
 from aggregator.mechanism.types import UNAVAILABLE, Amounts
 
 
-def allocate(book: Book, compulsory_cars: int = 0) -> Flow:
+def allocate(book: Book, compulsory: Sequence[int] = ()) -> Flow:
     """Take units by falling value, and give each the cheapest slot that it can reach.
 
-    The first `compulsory_cars` cars go before the rest, and pay no heed to cost: only a full
-    feeder stops them.
+    Each of the first cars has so many `compulsory` units. These go before all the rest, and pay
+    no heed to cost: only a full feeder stops them.
     """
-    split = book.value_start[compulsory_cars]
-    order = np.concatenate((_falling(book.values[:split]), split + _falling(book.values[split:])))
-    worth = book.values.copy()
-    worth[:split] = UNAVAILABLE - 1
+    owners, counts = book.owners(), np.zeros(len(book.first), np.int64)
+    counts[: len(compulsory)] = compulsory
+    optional = np.arange(len(owners)) - book.value_start[owners] >= counts[owners]
+    order = np.lexsort((-book.values, optional))
     flow = empty_flow(book)
-    _serve(book, flow, book.owners(), worth, order)
+    _serve(book, flow, owners, np.where(optional, book.values, UNAVAILABLE - 1), order)
     return flow
-
-
-def _falling(values: Amounts) -> Amounts:
-    return np.argsort(-values, kind="stable")
 
 
 @kernel

@@ -28,17 +28,21 @@ from aggregator.mechanism.kernels.trial import (
 from aggregator.mechanism.types import UNAVAILABLE, Amounts
 
 
-def externalities(book: Book, flow: Flow, now: int, households: Queues, rows: Amounts) -> Amounts:
+def externalities(
+    book: Book, flow: Flow, slots: range, households: Queues, rows: Amounts
+) -> Amounts:
     """Fill rows `rows[h]` to `rows[h + 1]` with what the others lose from each unit that h takes.
 
-    `households` lists each one's cars. The columns are the slots from `now` on.
+    `households` lists each one's cars. The columns are `slots`.
     """
     held = np.concatenate(([0], np.cumsum(flow.served[households.cars])))
     most_held = int(np.diff(held[households.start]).max(initial=0))
     trial = new_trial(book, flow, most_held + int(np.diff(rows).max(initial=0)))
-    prices = np.empty((rows[-1], len(flow.load) - now), np.int64)
+    prices = np.empty((rows[-1], len(slots)), np.int64)
     freed = np.empty(most_held, np.int64)
-    _price_all(book, flow, trial, households, rows, prices, freed, np.arange(len(flow.load)))
+    _price_all(
+        book, flow, trial, slots.start, households, rows, prices, freed, np.arange(len(flow.load))
+    )
     return prices
 
 
@@ -47,22 +51,22 @@ def _price_all(
     book: Book,
     flow: Flow,
     trial: Trial,
+    now: int,
     households: Queues,
     rows: Amounts,
     prices: Amounts,
     freed: Amounts,
     by_cost: Amounts,
 ) -> None:
-    now = len(flow.load) - prices.shape[1]
     for household in range(len(rows) - 1):
         solved = checkpoint(trial)
         cars = households.cars[households.start[household] : households.start[household + 1]]
         _leave_out(book, flow, trial, cars, freed)
         row, rate = rows[household], rows[household + 1] - rows[household]
-        if rate == 1:
+        if rate == 1 and prices.shape[1] > 1:
             _price_first_units(book, flow, trial, now, prices[row], by_cost)
         else:
-            for slot in range(now, len(flow.load)):
+            for slot in range(now, now + prices.shape[1]):
                 _price_units(book, flow, trial, slot, prices[row : row + rate, slot - now])
         roll_back(book, flow, trial, solved)
 
@@ -110,7 +114,7 @@ def _price_first_units(
     for source in by_cost:
         count = spread(flow, flow.leads_from, done, start_at(flow, source, done))
         for slot in flow.found[done:count]:
-            if slot >= now:
+            if now <= slot < now + len(prices):
                 prices[slot - now] = trial.margin_value[source]
         done = count
 

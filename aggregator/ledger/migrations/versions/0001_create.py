@@ -30,6 +30,7 @@ def upgrade() -> None:
         sa.Column("costs", sa.Text, nullable=False),
         sa.Column("missed", sa.Boolean, nullable=False),
         sa.Column("units", sa.Integer, nullable=False),
+        sa.Column("curtailed_cars", sa.Integer, nullable=False),
     )
     op.create_table(
         "sessions",
@@ -45,6 +46,7 @@ def upgrade() -> None:
         sa.Column("household", sa.String(64), nullable=False),
         sa.Column("bid", sa.Text, nullable=False),
     )
+    op.create_index("reports_by_slot", "reports", ["market", "from_slot"])
     op.create_table(
         "bills",
         *_names("market", "charger", "session"),

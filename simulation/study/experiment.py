@@ -1,0 +1,97 @@
+"""The trials behind both figures, and their means with 95% intervals."""
+
+import math
+import statistics
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from aggregator.mechanism import MECHANISMS, NAMES, compile_kernels, run
+from protocol.money import MILLION
+from simulation.parallel import run_all
+from simulation.study.trial import trial
+
+CARS = (10, 20, 30, 50, 100, 200, 300)
+PROFIT_CARS = 200
+ALPHAS = (1.0, 1.1, 1.2, 1.4, 1.6, 1.8, 2.0, 2.5)
+PRICED = (*MECHANISMS, "fcfs")
+
+# Student's t at 97.5%, by degrees of freedom. Between entries it is interpolated in 1/df.
+_T = {1: 12.706, 2: 4.303, 3: 3.182, 4: 2.776, 6: 2.447, 10: 2.228, 20: 2.086, 10**9: 1.960}
+
+
+class Setting(NamedTuple):
+    mechanism: str
+    cars: int
+    alpha: float
+
+
+@dataclass(frozen=True)
+class Point:
+    mechanism: str
+    cars: int
+    alpha: float
+    trials: int
+    efficiency: float
+    """Per cent of the optimum."""
+    efficiency_ci95: float
+    profit: float
+    """Yen."""
+    profit_ci95: float
+
+
+def run_study(trials: int, seed: int, cars: Sequence[int], profit_cars: int) -> list[Point]:
+    """Every mechanism meets the same trials, so that differences between them are not noise."""
+    for mechanism in MECHANISMS.values():
+        compile_kernels(mechanism)
+    settings = {Setting(name, count, 1.0) for count in cars for name in NAMES if name != "optimal"}
+    settings |= {Setting(name, profit_cars, alpha) for alpha in ALPHAS for name in PRICED}
+    jobs = [
+        (f"{seed}/{count}/{number}", sorted(each for each in settings if each.cars == count))
+        for number in range(trials)
+        for count in sorted({each.cars for each in settings})
+    ]
+    samples: defaultdict[Setting, list[tuple[float, float]]] = defaultdict(list)
+    for result in run_all(_run_trial, jobs, "Trials"):
+        for setting, sample in result.items():
+            samples[setting].append(sample)
+    return [
+        Point(*setting, trials, *mean_and_interval(efficiencies), *mean_and_interval(profits))
+        for setting in sorted(samples)
+        for efficiencies, profits in [zip(*samples[setting], strict=True)]
+    ]
+
+
+def _run_trial(job: tuple[str, list[Setting]]) -> dict[Setting, tuple[float, float]]:
+    seed, settings = job
+    scenario = trial(settings[0].cars, seed)
+    best = run(scenario, "optimal").welfare
+    outcomes = {each: run(scenario, each.mechanism, each.alpha) for each in settings}
+    return {
+        setting: (100 * outcome.welfare / best if best else 100, outcome.profit / MILLION)
+        for setting, outcome in outcomes.items()
+    }
+
+
+def mean_and_interval(samples: Sequence[float]) -> tuple[float, float]:
+    degrees = sorted(_T, reverse=True)
+    t = np.interp(1 / (len(samples) - 1), [1 / each for each in degrees], [_T[d] for d in degrees])
+    return statistics.fmean(samples), float(t) * statistics.stdev(samples) / math.sqrt(len(samples))
+
+
+def profit_lead(points: Sequence[Point], mechanism: str) -> tuple[float, float] | None:
+    """At the efficiency where `fcfs` earns most: that efficiency, and the share more earned here.
+
+    None where the mechanism's curve does not pass through that efficiency.
+    """
+    rival = max((p for p in points if p.mechanism == "fcfs"), key=lambda p: p.profit)
+    curve = sorted((p.efficiency, p.profit) for p in points if p.mechanism == mechanism)
+    if rival.profit <= 0 or not curve[0][0] <= rival.efficiency <= curve[-1][0]:
+        return None
+    efficiencies, profits = zip(*curve, strict=True)
+    return rival.efficiency, float(
+        np.interp(rival.efficiency, efficiencies, profits)
+    ) / rival.profit - 1
