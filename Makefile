@@ -8,7 +8,7 @@ demo: $(READY)
 	$(BIN)/fairplug-sim demo
 
 test: $(READY)
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .

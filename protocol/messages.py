@@ -42,7 +42,7 @@ class Report(Struct, frozen=True, kw_only=True):
                 )
 
 
-class Reading(Struct, frozen=True):
+class Reading(Struct, frozen=True, gc=False):
     """The energy since the reading before belongs to the slot that runs up to `at`."""
 
     at: Time
@@ -90,20 +90,20 @@ class Draw(Struct, frozen=True):
     watts: Annotated[int, Meta(ge=1, le=100_000)]
 
 
-class SlotPrices(Struct, frozen=True):
+class SlotPrices(Struct, frozen=True, gc=False):
     slot: Slot
     prices: tuple[Money, ...]
     """Of the first, second, ... unit taken in the slot."""
 
 
-class Target(Struct, frozen=True):
+class Target(Struct, frozen=True, gc=False):
     """Within `slot`, charge until the session shows `wh` of auction energy."""
 
     slot: Slot
     wh: WattHours
 
 
-class Line(Struct, frozen=True):
+class Line(Struct, frozen=True, gc=False):
     slot: Slot
     """For a unit, the slot that lent its price. For outside energy, the slot it flowed in."""
     wh: WattHours

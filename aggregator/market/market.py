@@ -5,6 +5,8 @@ after it was received, whatever the charger's clock says. The shell stores `take
 it sends anything.
 """
 
+import contextlib
+import gc
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import UTC
@@ -60,6 +62,18 @@ def opening_state(rules: Rules, now: float) -> MarketState:
     return MarketState(Ratchet(slot, slot))
 
 
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A large gate makes millions of objects and no cycles. Looking for some stalls all threads."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 class Market:
     def __init__(self, rules: Rules, costs: CostSource, state: MarketState) -> None:
         self._rules, self._costs = rules, costs
@@ -97,7 +111,8 @@ class Market:
     def advance(self, now: float) -> None:
         """Run every gate that is due, in order."""
         while now >= self.next_gate:
-            self._gate(now)
+            with _collector_paused():
+                self._gate(now)
 
     def receive(self, now: float, charger: str, message: Up) -> None:
         self.advance(now)

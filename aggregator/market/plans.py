@@ -17,10 +17,13 @@ def slot_prices(
 ) -> dict[int, tuple[int, ...]]:
     """The prices that exist. A slot that the ratchet has not reached is left out."""
     flat = ratchet.window(household, slots.start, slots.stop - 1, rate)
+    prices = dict(zip(slots, zip(*[iter(flat)] * rate, strict=True), strict=True))
+    if UNPRICED not in flat and UNAVAILABLE not in flat:
+        return prices
     return {
-        slot: tuple(price for price in flat[at : at + rate] if UNPRICED < price < UNAVAILABLE)
-        for slot, at in zip(slots, range(0, len(flat), rate), strict=True)
-        if flat[at] != UNPRICED
+        slot: tuple(price for price in ranks if UNPRICED < price < UNAVAILABLE)
+        for slot, ranks in prices.items()
+        if ranks[0] != UNPRICED
     }
 
 

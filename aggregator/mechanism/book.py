@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aggregator.mechanism.types import UNAVAILABLE, Amounts, Need, Report, Supply
+from aggregator.mechanism.types import UNAVAILABLE, Amounts, Need, Report, Supply, Units
 
 
 class Book(NamedTuple):
@@ -16,7 +16,7 @@ class Book(NamedTuple):
     last: Amounts
     origin: Amounts
     """A car's cell for a slot is `origin[car] + slot`."""
-    capacity: Amounts
+    capacity: Units
     """The most units in each cell."""
     value_start: Amounts
     """A car's values are `values[value_start[car] : value_start[car + 1]]`."""
@@ -34,7 +34,7 @@ class Book(NamedTuple):
         """The car of each value."""
         return np.repeat(np.arange(len(self.first)), np.diff(self.value_start))
 
-    def rows(self, units: Amounts, cars: int) -> list[list[int]]:
+    def rows(self, units: Units, cars: int) -> list[list[int]]:
         """Split a number for each cell into a list for each of the first `cars` cars."""
         flat = units.tolist()
         starts = (self.origin + self.first)[:cars].tolist()
@@ -59,7 +59,7 @@ def pack(
     rates = _array([bid.rate for bid in bids])
     lengths = last - first + 1
     cell_start = offsets(lengths)
-    capacity = np.repeat(rates, lengths)
+    capacity = np.repeat(rates.astype(np.int8), lengths)
     capacity[cell_start[: len(needs)]] = [need.room_now for need in needs]
 
     change = np.zeros(len(supply.curves) + 1, dtype=np.int64)

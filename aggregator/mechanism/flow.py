@@ -10,7 +10,7 @@ from aggregator.mechanism.kernels.allocate import allocate
 from aggregator.mechanism.kernels.graph import Flow
 from aggregator.mechanism.kernels.unbroken import unbroken
 from aggregator.mechanism.program import solve
-from aggregator.mechanism.types import Amounts, CostCurve, Futures, Need, Report, Supply
+from aggregator.mechanism.types import CostCurve, Futures, Need, Report, Supply, Units
 
 _LAST_RESORT = 2**53
 
@@ -42,7 +42,7 @@ def _cheapest_plans(supply: Supply, needs: Sequence[Need]) -> list[list[int]]:
     return book.rows(_unbroken(book, flow, needs), len(needs))
 
 
-def _best_now(supply: Supply, needs: Sequence[Need], expected: Sequence[Report]) -> Amounts:
+def _best_now(supply: Supply, needs: Sequence[Need], expected: Sequence[Report]) -> Units:
     """Each car's units in this slot, were `expected` to arrive.
 
     Those arrivals would raise prices and shrink promises. So only firm units are compulsory here,
@@ -53,9 +53,9 @@ def _best_now(supply: Supply, needs: Sequence[Need], expected: Sequence[Report])
     return _unbroken(book, flow, needs)[book.origin[: len(needs)]]
 
 
-def _vote(ballots: list[Amounts]) -> list[int]:
+def _vote(ballots: list[Units]) -> list[int]:
     """The median load, made of the units that most futures chose."""
-    choices = np.array(ballots)
+    choices = np.array(ballots, np.int64)
     load = np.sort(choices.sum(axis=1))[(len(choices) - 1) // 2]
     ranks = max(1, choices.max())
     votes = (choices[:, :, None] > np.arange(ranks)).sum(axis=0)
@@ -63,7 +63,7 @@ def _vote(ballots: list[Amounts]) -> list[int]:
     return list(map(int, np.bincount(winners, minlength=choices.shape[1])))
 
 
-def _unbroken(book: Book, flow: Flow, needs: Sequence[Need]) -> Amounts:
+def _unbroken(book: Book, flow: Flow, needs: Sequence[Need]) -> Units:
     charging = np.zeros(len(book.first), np.int64)
     charging[: len(needs)] = [need.charging for need in needs]
     return unbroken(book, flow, charging)

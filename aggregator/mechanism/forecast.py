@@ -4,6 +4,7 @@ An echo belongs to its household and is left out with it. For that to be enough,
 *others'* reports are echoed for pricing must depend on nothing but those reports and the time.
 """
 
+import math
 import zlib
 from collections.abc import Iterable
 from dataclasses import replace
@@ -27,7 +28,7 @@ def echo_forecast(past: Iterable[Report], outlook: Outlook) -> Forecast:
     # A young market has fewer days to draw on. Only the scheduler may know its age or its size,
     # because a household could change either.
     oldest = min((each.arrival for each in recent), default=outlook.slot)
-    days = max(1, round((outlook.slot - oldest) / day))
+    days = max(1, math.ceil((outlook.slot - oldest) / day))
     futures = [
         priced if (outlook, days, turn) == (near, DAYS, 0) else _echoes(recent, outlook, days, turn)
         for turn in range(max(1, min(days, ENOUGH_REPORTS // (len(recent) + 1))))

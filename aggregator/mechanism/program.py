@@ -5,13 +5,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aggregator.mechanism.book import Book, offsets
-from aggregator.mechanism.types import UNAVAILABLE, Amounts
+from aggregator.mechanism.types import UNAVAILABLE, Amounts, Units
 
 # HiGHS's tolerances are absolute, so amounts are scaled down to about this size.
 _LARGEST_COEFFICIENT = 1e8
 
 
-def solve(book: Book, compulsory: Amounts | None = None, mip_gap: float | None = None) -> Amounts:
+def solve(book: Book, compulsory: Amounts | None = None, mip_gap: float | None = None) -> Units:
     """The units in each cell that give most welfare.
 
     With `mip_gap` it is always solved as a mixed-integer program, to that relative gap.
@@ -22,7 +22,7 @@ def solve(book: Book, compulsory: Amounts | None = None, mip_gap: float | None =
     """
     cars, slots, cells = len(book.first), len(book.cost_start) - 1, len(book.capacity)
     if not cells:
-        return np.zeros(0, np.int64)
+        return np.zeros(0, np.int8)
     cell_car, cell_slot = book.cells()
     owners = book.owners()
     on_sale = book.costs != UNAVAILABLE
@@ -63,7 +63,7 @@ def solve(book: Book, compulsory: Amounts | None = None, mip_gap: float | None =
     highs.run()
     if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
         raise RuntimeError(f"HiGHS found no optimum: {highs.modelStatusToString(status)}")
-    return np.array(np.rint(highs.getSolution().col_value[:cells]), dtype=np.int64)
+    return np.array(np.rint(highs.getSolution().col_value[:cells]), dtype=np.int8)
 
 
 def _sell_in_order(highs: highspy.Highs, column: int, costs: Amounts, cost_slot: Amounts) -> bool:

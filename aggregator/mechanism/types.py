@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Amounts = NDArray[np.int64]
+Units = NDArray[np.int8]
+"""Units in one slot of one stay. They are small, so that a large market fits the CPU's cache."""
 
 UNAVAILABLE: Final = 2**62
 """The cost, or the price, of a unit that the feeder cannot carry. No value reaches it."""
@@ -33,9 +35,9 @@ class Report:
     def __post_init__(self) -> None:
         if self.departure < self.arrival:
             raise ValueError(f"departure {self.departure} is before arrival {self.arrival}")
-        if self.rate < 1:
-            raise ValueError(f"rate is {self.rate}, but must be at least 1")
-        if any(later > earlier for earlier, later in pairwise(self.values)):
+        if not 1 <= self.rate <= 100:
+            raise ValueError(f"rate is {self.rate}, but must be 1 to 100")
+        if list(self.values) != sorted(self.values, reverse=True):
             raise ValueError("values must not rise")
 
 

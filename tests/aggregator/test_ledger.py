@@ -9,6 +9,7 @@ from aggregator.desk import Arrival, Desk
 from aggregator.ledger import schema
 from aggregator.ledger.bills import find_bills
 from aggregator.ledger.database import open_database
+from aggregator.ledger.markets import MarketLedger
 from aggregator.settings import AggregatorSettings
 from protocol.messages import Metering, Reading, Report, Update, Verdict
 from protocol.parsing import InputError
@@ -39,20 +40,28 @@ def test_the_migrations_build_the_schema(tmp_path):
 
 
 def test_a_restart_at_every_step_changes_no_bill(tmp_path, market):
-    def bills(name, restarting):
+    def outcome(name, restarting):
         engine = open_database(tmp_path / name)
         desk = Desk(market, engine)
         live = desk.open(at(0))
-        for hour in range(48):
+        for hour in range(120):
             live = desk.open(at(hour)) if restarting else live
             both = night("home-01") + night("home-02")
             arrivals = [each for each in both if at(hour - 1) < each.at <= at(hour)]
             desk.step(live, arrivals, at(hour))
-        return list(find_bills(engine))
+        return list(find_bills(engine)), live.ratchet.prices.tolist()
 
-    steady = bills("steady.db", restarting=False)
-    assert [(len(each.bill.units), each.differences) for each in steady] == [(4, ())] * 2
-    assert bills("restarted.db", restarting=True) == steady
+    steady = outcome("steady.db", restarting=False)
+    assert [(len(each.bill.units), each.differences) for each in steady[0]] == [(4, ())] * 2
+    assert outcome("restarted.db", restarting=True) == steady
+
+
+def test_the_forecast_learns_from_the_ledger_after_a_restart(tmp_path, market):
+    engine = open_database(tmp_path / "ledger.db")
+    desk = Desk(market, engine)
+    desk.step(desk.open(at(0)), night("home-01"), at(100))
+    (report,) = MarketLedger(engine, market.name, market.terms).load().history
+    assert (report.household, report.arrival, len(report.values)) == ("home-01", at(10) // 3600, 4)
 
 
 def test_a_message_repeated_days_later_opens_no_second_session(tmp_path, market):

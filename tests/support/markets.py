@@ -16,6 +16,14 @@ def reports(draw, slots, name, household, fast=False):
     return Report(name, household, arrival, departure, draw(values), rate)
 
 
+def histories(households):
+    entries = st.tuples(
+        st.sampled_from(households), st.integers(-14, -1), st.integers(0, 3), values
+    )
+    report = entries.map(lambda e: Report("past", e[0], e[1], e[1] + e[2], e[3]))
+    return st.lists(report, max_size=8)
+
+
 @st.composite
 def scenarios(draw, *, falling=False, limited=False, fast=False, cars=8):
     slots = draw(st.integers(1, 7))
@@ -26,7 +34,7 @@ def scenarios(draw, *, falling=False, limited=False, fast=False, cars=8):
         draw(reports(slots, f"car{n}", draw(st.sampled_from("abcde")), fast))
         for n in range(draw(st.integers(1, cars)))
     ]
-    return Scenario(Supply(0, curves), fleet)
+    return Scenario(Supply(0, curves), fleet, draw(histories("bcde")), slots_per_day=2)
 
 
 def any_scenarios(**kinds):

@@ -29,20 +29,21 @@ def allocate(book: Book, compulsory: Sequence[int] = ()) -> Flow:
     """
     owners, counts = book.owners(), np.zeros(len(book.first), np.int64)
     counts[: len(compulsory)] = compulsory
-    optional = np.arange(len(owners)) - book.value_start[owners] >= counts[owners]
+    ranks = np.arange(len(owners)) - book.value_start[owners]
+    optional = ranks >= counts[owners]
+    worth = np.where(optional, book.values, UNAVAILABLE - 1)
     order = np.lexsort((-book.values, optional))
     flow = empty_flow(book)
-    _serve(book, flow, owners, np.where(optional, book.values, UNAVAILABLE - 1), order)
+    _serve(book, flow, owners[order], ranks[order], worth[order])
     return flow
 
 
 @kernel
-def _serve(book: Book, flow: Flow, owners: Amounts, worth: Amounts, order: Amounts) -> None:
-    for unit in order:
-        car = owners[unit]
+def _serve(book: Book, flow: Flow, cars: Amounts, ranks: Amounts, worth: Amounts) -> None:
+    for unit in range(len(cars)):
         # Once a car's unit has been turned down, its lesser ones need no search.
-        if unit == book.value_start[car] + flow.served[car]:
-            add_unit(book, flow, car, worth[unit])
+        if ranks[unit] == flow.served[cars[unit]]:
+            add_unit(book, flow, cars[unit], worth[unit])
 
 
 @step

@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 
 from aggregator.mechanism.book import Book
 from aggregator.mechanism.kernels.jit import kernel, lowest_bit, step
-from aggregator.mechanism.types import Amounts
+from aggregator.mechanism.types import Amounts, Units
 
 NONE = -1
 
 
 class Flow(NamedTuple):
-    units: Amounts
+    units: Units
     """Units in each cell."""
     served: Amounts
     """Units that each car has."""
@@ -39,7 +39,7 @@ def empty_flow(book: Book) -> Flow:
     cars, slots = len(book.first), len(book.cost_start) - 1
     slot_words, car_words = slots // 64 + 1, cars // 64 + 1
     flow = Flow(
-        units=np.zeros(len(book.capacity), np.int64),
+        units=np.zeros(len(book.capacity), np.int8),
         served=np.zeros(cars, np.int64),
         load=np.zeros(slots, np.int64),
         edge_count=np.zeros((slots, slots), np.int32),

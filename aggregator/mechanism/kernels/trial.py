@@ -11,7 +11,7 @@ import numpy as np
 from aggregator.mechanism.book import Book, offsets
 from aggregator.mechanism.kernels.graph import NONE, Flow, has_room, mover, place
 from aggregator.mechanism.kernels.jit import kernel, step
-from aggregator.mechanism.types import UNAVAILABLE, Amounts
+from aggregator.mechanism.types import UNAVAILABLE, Amounts, Units
 
 UNTOUCHED, TOUCHED, LEFT_OUT = 0, 1, 2
 _ENTRIES, _TOUCHED_CARS = 0, 1
@@ -60,7 +60,7 @@ def new_trial(book: Book, flow: Flow, most_units: int) -> Trial:
     )
 
 
-def _queues(book: Book, slots: int, ranked: Amounts, eligible: Amounts) -> Queues:
+def _queues(book: Book, slots: int, ranked: Amounts, eligible: Units) -> Queues:
     lengths = np.zeros(slots, np.int64)
     _deal(book, ranked, eligible, lengths, np.zeros(0, np.int64))
     start = offsets(lengths)
@@ -70,7 +70,7 @@ def _queues(book: Book, slots: int, ranked: Amounts, eligible: Amounts) -> Queue
 
 
 @kernel
-def _deal(book: Book, ranked: Amounts, eligible: Amounts, ends: Amounts, cars: Amounts) -> None:
+def _deal(book: Book, ranked: Amounts, eligible: Units, ends: Amounts, cars: Amounts) -> None:
     """Append each car to the queues of its eligible slots; with no `cars`, only count."""
     for car in ranked:
         for slot in range(book.first[car], book.last[car] + 1):

@@ -6,12 +6,12 @@ from aggregator.mechanism.book import Book, offsets
 from aggregator.mechanism.kernels.allocate import add_unit
 from aggregator.mechanism.kernels.graph import Flow, empty_flow, place
 from aggregator.mechanism.kernels.jit import kernel, step
-from aggregator.mechanism.types import UNAVAILABLE, Amounts
+from aggregator.mechanism.types import UNAVAILABLE, Amounts, Units
 
 _START = 1 << 40  # One more start weighs more than any amount of lateness.
 
 
-def unbroken(book: Book, plan: Flow, charging: Amounts) -> Amounts:
+def unbroken(book: Book, plan: Flow, charging: Amounts) -> Units:
     """The units of each cell, rearranged. `charging` marks the cars that are charging already."""
     # With just the planned loads on sale, for nothing, any complete seating costs the same.
     seat_start = offsets(plan.load + 1)
@@ -74,7 +74,7 @@ def _join_blocks(book: Book, flow: Flow, charging: Amounts, tables: Amounts) -> 
 
 
 @step
-def _choose(book: Book, flow: Flow, car: int, on: int, own: Amounts, tables: Amounts) -> None:
+def _choose(book: Book, flow: Flow, car: int, on: int, own: Units, tables: Amounts) -> None:
     """Write to `own` the cheapest pattern; of those the fewest starts; of those the earliest."""
     # The tables are indexed by slots passed, units left, and whether the last slot charged.
     cost, fuss, choice = tables[0], tables[1], tables[2]

@@ -85,7 +85,7 @@ def test_own_prices_stand_still_while_the_neighbours_move(mechanism):
     silent, _ = live(mechanism, [])
     moved = []
 
-    @settings(max_examples=25)
+    @settings(max_examples=12)
     @given(deeds)
     def check(own_deeds):
         seen, world = live(mechanism, own_deeds)

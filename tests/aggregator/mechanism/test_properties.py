@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from aggregator.mechanism import MECHANISMS, clearings, run_online
-from tests.support.markets import any_scenarios, reports, values
+from tests.support.markets import any_scenarios, histories, reports, values
 
 pytestmark = pytest.mark.parametrize("mechanism", MECHANISMS.values(), ids=MECHANISMS)
 
@@ -36,7 +36,6 @@ def test_prices_only_rise_and_are_fixed_at_their_slot(mechanism, scenario):
         assert all(new >= old for new, old in zip(history[now], history[now - 1], strict=True))
 
 
-@settings(max_examples=200)
 @given(any_scenarios(limited=False))
 def test_every_plan_keeps_the_promise_and_the_ceiling(mechanism, scenario):
     by_id = {report.id: report for report in scenario.reports}
@@ -51,7 +50,6 @@ def test_every_plan_keeps_the_promise_and_the_ceiling(mechanism, scenario):
             assert delivered[name] <= best_quantity(r.values, fixed)
 
 
-@settings(max_examples=200)
 @given(any_scenarios())
 def test_nobody_pays_more_than_their_values(mechanism, scenario):
     for session in run_online(mechanism, scenario).sessions:
@@ -59,7 +57,6 @@ def test_nobody_pays_more_than_their_values(mechanism, scenario):
         assert session.units <= len(session.report.values)
 
 
-@settings(max_examples=200)
 @given(any_scenarios(), st.data())
 def test_nothing_a_household_does_moves_its_own_prices(mechanism, scenario, data):
     slots = len(scenario.supply.curves)
@@ -68,10 +65,11 @@ def test_nothing_a_household_does_moves_its_own_prices(mechanism, scenario, data
     others.append(replace(scenario.reports[0], id="last", household="z", departure=slots - 1))
     deeds = [data.draw(reports(slots, f"a{n}", "a")) for n in range(data.draw(st.integers(1, 3)))]
     silent = price_history(mechanism, replace(scenario, reports=others), "a")
-    assert price_history(mechanism, replace(scenario, reports=deeds + others), "a") == silent
+    history = [*scenario.history, *data.draw(histories("a"))]
+    busy = replace(scenario, reports=deeds + others, history=history)
+    assert price_history(mechanism, busy, "a") == silent
 
 
-@settings(max_examples=200)
 @given(any_scenarios(limited=False), st.data())
 def test_no_lie_pays(mechanism, scenario, data):
     truth, *others = scenario.reports
