@@ -2,7 +2,7 @@
 
 import csv
 from collections.abc import Iterable, Mapping
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, tzinfo
 from decimal import Decimal
 from typing import TextIO
 
@@ -12,7 +12,7 @@ from aggregator.ledger.bills import IssuedBill
 from protocol.messages import Line
 from protocol.money import show, to_decimal
 from service.bill_view import check_label
-from service.local_time import show_time
+from service.local_time import iso_utc, show_time
 from service.terminal import kwh, table
 
 COLUMNS = (
@@ -40,8 +40,8 @@ def summary(issued: IssuedBill) -> dict[str, object]:
         issued.charger,
         issued.household,
         bill.session,
-        _utc(metering.plugged_at),
-        _utc(metering.left_at or 0),
+        iso_utc(metering.plugged_at),
+        iso_utc(metering.left_at or 0),
         _kwh(metering.start_wh),
         _kwh(metering.latest.meter_wh),
         _kwh(bill.billed_wh),
@@ -59,7 +59,7 @@ def in_full(issued: IssuedBill) -> dict[str, object]:
 
     def line(each: Line) -> dict[str, object]:
         return {
-            "slot": _utc(terms.start_of(each.slot)),
+            "slot": iso_utc(terms.start_of(each.slot)),
             "kwh": _kwh(each.wh),
             "price": to_decimal(each.price),
             "amount": to_decimal(each.amount),
@@ -71,14 +71,18 @@ def in_full(issued: IssuedBill) -> dict[str, object]:
         "outside": [line(each) for each in bill.outside],
         "prices": [
             {
-                "slot": _utc(terms.start_of(each.slot)),
+                "slot": iso_utc(terms.start_of(each.slot)),
                 "prices": [to_decimal(price) for price in each.prices],
                 "in_stay": bill.first_slot <= each.slot <= bill.last_slot,
             }
             for each in bill.prices
         ],
         "readings": [
-            {"at": _utc(at.at), "meter_kwh": _kwh(at.meter_wh), "outside_kwh": _kwh(at.outside_wh)}
+            {
+                "at": iso_utc(at.at),
+                "meter_kwh": _kwh(at.meter_wh),
+                "outside_kwh": _kwh(at.outside_wh),
+            }
             for at in (bill.metering.opening, *bill.metering.readings)
         ],
         "differences": issued.differences,
@@ -105,10 +109,6 @@ def bill_table(bills: Iterable[IssuedBill], zones: Mapping[str, tzinfo]) -> Tabl
         for each in bills
     )
     return table(("Charger", "Session", "Left", ">kWh", ">Total", "Check"), rows)
-
-
-def _utc(moment: int) -> str:
-    return datetime.fromtimestamp(moment, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
 def _kwh(wh: int) -> Decimal:

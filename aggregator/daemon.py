@@ -15,8 +15,10 @@ import structlog
 from aggregator.broker import embedded_broker
 from aggregator.desk import Arrival, Desk
 from aggregator.ledger.database import open_database
+from aggregator.ledger.prices import PriceLedger
 from aggregator.market.session import Session
 from aggregator.settings import AggregatorSettings, EmbeddedBroker
+from aggregator.sources import open_sources
 from protocol.link import Link
 from protocol.messages import Hello, Receipt, Refusal
 from protocol.parsing import InputError
@@ -75,10 +77,12 @@ class AggregatorDaemon:
         async with contextlib.AsyncExitStack() as stack:
             engine = await asyncio.to_thread(open_database, settings.ledger)
             stack.callback(engine.dispose)
-            loops = {}
+            loops, feeds = {}, {}
             for market in settings.markets:
                 log.info("preparing the market", market=market.name)
-                desk = await asyncio.to_thread(Desk, market, engine)
+                prices, now = PriceLedger(engine, market.name), int(self._clock.now())
+                costs, feeds[market.name] = await open_sources(market, prices, now, keep=True)
+                desk = await asyncio.to_thread(Desk, market, engine, costs)
                 loops[market.name] = loop = MarketLoop(desk, self._clock)
                 self._loop_of |= {charger.name: loop for charger in market.enrolled}
             broker = settings.broker or await stack.enter_async_context(
@@ -90,6 +94,7 @@ class AggregatorDaemon:
                 tasks.create_task(supervise("link", link.run))
                 for name, loop in loops.items():
                     tasks.create_task(supervise(name, partial(loop.run, link)))
+                    tasks.create_task(supervise(name, partial(feeds[name].run, self._clock)))
 
     def _on_message(self, topic: str, payload: bytes) -> None:
         charger = charger_of(topic)

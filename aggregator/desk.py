@@ -1,4 +1,4 @@
-"""One market with its ledger and its price file: every step that blocks, for a worker thread."""
+"""One market with its ledger: every step that blocks, for a worker thread."""
 
 import time
 from collections.abc import Sequence
@@ -7,15 +7,12 @@ from typing import NamedTuple
 import structlog
 from sqlalchemy import Engine
 
-from aggregator.costs.price_file import read_prices
-from aggregator.costs.series import PriceSeries
-from aggregator.costs.supply import SupplyModel
 from aggregator.ledger.markets import MarketLedger
 from aggregator.market.market import Changes, Market, opening_state
+from aggregator.market.rules import CostSource
 from aggregator.mechanism import compile_kernels
 from aggregator.settings import MarketSettings
 from protocol.messages import Up, Update
-from protocol.parsing import InputError
 from service.local_time import show_time
 
 log = structlog.get_logger()
@@ -28,27 +25,23 @@ class Arrival(NamedTuple):
 
 
 class Desk:
-    def __init__(self, settings: MarketSettings, engine: Engine) -> None:
-        """Raises `InputError` if the prices or the ledger do not fit the settings."""
+    def __init__(self, settings: MarketSettings, engine: Engine, costs: CostSource) -> None:
+        """Raises `InputError` if the ledger does not fit the settings."""
         self._settings, self._rules = settings, settings.rules
         self._log = log.bind(market=settings.name)
         self._ledger = MarketLedger(engine, settings.name, settings.terms)
         self._ledger.load()
-        self._supply = SupplyModel(
-            self._read_prices(), settings.supply, settings.terms, settings.timezone
-        )
+        self._costs = costs
         compile_kernels(self._rules.mechanism)
 
     def open(self, now: float) -> Market:
         return Market(
-            self._rules, self._supply, self._ledger.load() or opening_state(self._rules, now)
+            self._rules, self._costs, self._ledger.load() or opening_state(self._rules, now)
         )
 
     def step(self, market: Market, arrivals: Sequence[Arrival], now: float) -> Changes:
         """Apply `arrivals` and any gate due by `now`. What is returned has been stored."""
         started = time.perf_counter()
-        if now >= market.next_gate:
-            self._refresh_prices()
         for at, charger, message in arrivals:
             market.advance(at)  # First, since a gate may retire the session.
             if isinstance(message, Update) and not market.find(charger, message.session):
@@ -63,22 +56,6 @@ class Desk:
     def _recall(self, market: Market, charger: str, session: str) -> None:
         if stored := self._ledger.session(charger, session):
             market.recall(stored)
-
-    def _read_prices(self) -> PriceSeries:
-        settings = self._settings
-        prices = read_prices(settings.prices.file, settings.timezone)
-        if prices.currency not in (None, settings.currency):
-            raise InputError(
-                f"market {settings.name}: currency is {settings.currency}, "
-                f"but {settings.prices.file} is in {prices.currency}"
-            )
-        return prices
-
-    def _refresh_prices(self) -> None:
-        try:
-            self._supply.prices = self._read_prices()
-        except InputError as error:
-            self._log.warning("keeping the prices read before", cause=str(error))
 
     def _tell_operator(self, changes: Changes, seconds: float) -> None:
         for each in changes.cleared:

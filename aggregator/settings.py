@@ -8,12 +8,14 @@ from zoneinfo import ZoneInfo
 
 from msgspec import Meta
 
+from aggregator.costs.feeds.settings import PriceSettings
 from aggregator.costs.supply import SupplySettings
 from aggregator.market.rules import Enrolment, Rules
 from aggregator.mechanism import MECHANISMS
 from protocol.link import Broker, Host, Port
 from protocol.messages import Name
 from protocol.money import Amount
+from protocol.parsing import InputError
 from protocol.terms import LONGEST_STAY_HOURS, Currency, Rate, Terms
 from service.logs import LogSettings
 from service.settings import Section
@@ -23,10 +25,6 @@ class ChargerSettings(Section, frozen=True, kw_only=True):
     name: Name
     household: Name | None = None
     rate: Rate = 1
-
-
-class PriceSettings(Section, frozen=True, kw_only=True):
-    file: Path
 
 
 class MarketSettings(Section, frozen=True, kw_only=True):
@@ -100,3 +98,10 @@ class AggregatorSettings(Section, frozen=True, kw_only=True):
         ):
             if twice := [name for name, count in Counter(names).items() if count > 1]:
                 raise ValueError(f"{field}: {twice[0]} is listed twice")
+
+    def market(self, name: str | None) -> MarketSettings:
+        """With no name, the only one."""
+        found = [each for each in self.markets if name in (None, each.name)]
+        if len(found) != 1:
+            raise InputError(f"--market: choose from {', '.join(m.name for m in self.markets)}")
+        return found[0]

@@ -1,9 +1,29 @@
 """Drivers and tariffs speak local time, by IANA zone. Everything else counts Unix seconds."""
 
 import re
-from datetime import date, datetime, time, timedelta, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from typing import Self
 from zoneinfo import ZoneInfo
+
+DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_GROUPS = {"weekdays": range(5), "weekend": range(5, 7), "weekends": range(5, 7), "daily": range(7)}
+
+
+class Days(frozenset[int]):
+    """Days of the week, Monday being 0."""
+
+    @classmethod
+    def parse(cls, raw: object) -> Self:
+        days: set[int] = set()
+        for item in raw if isinstance(raw, list) else str(raw).split(","):
+            word = str(item).strip().lower()
+            named = [i for i, day in enumerate(DAY_NAMES) if len(word) > 2 and day.startswith(word)]
+            if not (named := list(_GROUPS.get(word, named))):
+                raise ValueError(f"expected mon to sun, weekdays, weekend or daily, got {word!r}")
+            days.update(named)
+        if not days:
+            raise ValueError("name at least one day")
+        return cls(days)
 
 
 def parse_zone(raw: object) -> ZoneInfo:
@@ -36,3 +56,7 @@ class TimeOfDay(int):
 
 def show_time(moment: float, zone: tzinfo, pattern: str = "%Y-%m-%d %H:%M") -> str:
     return datetime.fromtimestamp(moment, zone).strftime(pattern)
+
+
+def iso_utc(moment: float) -> str:
+    return datetime.fromtimestamp(moment, UTC).isoformat(timespec="seconds")[:-6] + "Z"

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 from zoneinfo import ZoneInfo
@@ -11,11 +12,12 @@ from zoneinfo import ZoneInfo
 import typer
 
 from aggregator import mechanism as mechanisms
-from aggregator.costs.price_file import MissingZoneError, read_prices
+from aggregator import price_flags
+from aggregator.costs.readers import ReadOptions, read_prices
 from aggregator.costs.series import PriceSeries
+from aggregator.tables.times import MissingZoneError
 from protocol.money import to_decimal
 from protocol.parsing import InputError
-from service.local_time import parse_zone
 from service.logs import LogSettings, configure_logging
 from service.terminal import complain, console, new_app, print_json, printable, table
 from simulation.audit.faults import FAULTS
@@ -25,6 +27,7 @@ from simulation.demo.cast import cast_for, local_zone
 from simulation.demo.day import live_a_day
 from simulation.paper_day import paper_prices
 from simulation.parallel import run_all
+from simulation.replay.command import replay
 from simulation.scenario_file import outcome_line, read_scenario
 from simulation.study import experiment
 
@@ -124,14 +127,17 @@ def demo(
     homes: Annotated[int, typer.Option(min=1, max=MOST_HOMES)] = 12,
     seed: Annotated[int, typer.Option(help="Chooses the cars and their drivers.")] = 1,
     prices: Annotated[Path | None, typer.Option(help="Start on this file's first day.")] = None,
-    timezone: Annotated[str | None, typer.Option(help="For times that carry no offset.")] = None,
+    column: price_flags.Column = None,
+    timezone: price_flags.Timezone = None,
+    unit: price_flags.Unit = None,
     keep: Annotated[Path | None, typer.Option(help="A new folder for settings and ledger.")] = None,
     headless: Annotated[bool, typer.Option("--headless", help="No live view; full speed.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Watch a street live through an afternoon, a night and a morning, in about a minute."""
     configure_logging(LogSettings(level="error"))
-    series = paper_prices() if prices is None else _read_prices(prices, timezone)
+    options = ReadOptions(column, price_flags.zone_flag(timezone), unit)
+    series = paper_prices() if prices is None else _read_prices(prices, options)
     cast = cast_for(series, local_zone(series), homes, seed)
     screen = None if as_json else console()
     if screen:
@@ -147,6 +153,9 @@ def demo(
         sys.exit("not every bill was verified")
 
 
+app.command()(replay)
+
+
 def _check(mechanism: str, alpha: float) -> None:
     if mechanism not in mechanisms.NAMES:
         raise InputError(f"--mechanism: {mechanism!r} is not one of {', '.join(mechanisms.NAMES)}")
@@ -158,14 +167,15 @@ def _warn(text: str) -> None:
     complain(text, "warning")
 
 
-def _read_prices(file: Path, timezone: str | None) -> PriceSeries:
+def _read_prices(file: Path, options: ReadOptions) -> PriceSeries:
     try:
-        return read_prices(file, parse_zone(timezone) if timezone else None)
-    except ValueError as error:
-        raise InputError(f"--timezone: {error}") from None
+        read = read_prices(file, options)
     except MissingZoneError as error:
-        complain(f"{error}, so UTC is assumed; --timezone names another", "warning")
-        return read_prices(file, ZoneInfo("UTC"))
+        _warn(f"{error}. The demo assumes UTC.")
+        read = read_prices(file, replace(options, zone=ZoneInfo("UTC")))
+    for note in read.notes:
+        complain(note, "note")
+    return read.series
 
 
 def _make_folder(flag: str, folder: Path) -> None:

@@ -5,7 +5,6 @@ from decimal import Decimal
 from zoneinfo import ZoneInfo
 
 from aggregator.costs.series import Interval, PriceSeries
-from protocol.money import to_millionths
 from service.local_time import TimeOfDay
 
 # The Japan Electric Power Exchange's system price on 5 June 2013: yen a kWh, by half hour.
@@ -21,7 +20,7 @@ def paper_prices() -> PriceSeries:
     zone = ZoneInfo("Asia/Tokyo")
     midnight = TimeOfDay(0).on(date(2013, 6, 5), zone)
     intervals = [
-        Interval(midnight + 1800 * i, midnight + 1800 * (i + 1), to_millionths(Decimal(price)))
+        Interval(midnight + 1800 * i, midnight + 1800 * (i + 1), Decimal(price))
         for i, price in enumerate(2 * _PAPER_DAY.split())
     ]
     return PriceSeries(intervals, "JPY", zone)

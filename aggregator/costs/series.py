@@ -3,46 +3,70 @@
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
+from decimal import Decimal
+from itertools import pairwise
 from typing import NamedTuple
 
-from protocol.money import share
+from protocol.money import to_millionths
 
 DAY = 24 * 3600
+ESTIMATE_DAYS = 8
 
 
 class Interval(NamedTuple):
     start: int
     end: int
-    price: int
-    """Millionths of the currency unit for a kWh."""
+    price: Decimal
+    """For a kWh, in the currency's main unit, with every digit that was published."""
 
 
 @dataclass(frozen=True)
 class PriceSeries:
-    intervals: Sequence[Interval]
-    """At least one, in order, with no overlap."""
+    intervals: Sequence[Interval] = ()
+    """In order, with no overlap."""
     currency: str | None = None
     zone: tzinfo | None = None
-    """The file's own local time, where it says."""
+    """The source's own local time, where it says."""
+
+    @property
+    def gaps(self) -> list[tuple[int, int]]:
+        return [(a.end, b.start) for a, b in pairwise(self.intervals) if a.end < b.start]
+
+    def between(self, start: int, end: int) -> Sequence[Interval]:
+        """The intervals that overlap this time."""
+        first = bisect_right(self.intervals, start, key=lambda each: each.end)
+        return self.intervals[first : bisect_right(self.intervals, end - 1, key=lambda i: i.start)]
 
     def mean(self, start: int, end: int) -> int | None:
-        """The mean price from `start` to `end`, if all of that time is covered."""
-        index = max(0, bisect_right(self.intervals, start, key=lambda each: each.start) - 1)
-        total, reached = 0, start
-        while reached < end and index < len(self.intervals):
-            interval = self.intervals[index]
-            if not interval.start <= reached < interval.end:
-                return None
-            total += interval.price * (min(end, interval.end) - reached)
-            reached, index = min(end, interval.end), index + 1
-        return share(total, 1, end - start) if reached == end else None
+        """In millionths, if all of that time is covered."""
+        parts = [(min(end, i.end) - max(start, i.start), i.price) for i in self.between(start, end)]
+        if sum(seconds for seconds, _ in parts) < end - start:
+            return None
+        return to_millionths(
+            sum(seconds * price for seconds, price in parts) / Decimal(end - start)
+        )
 
-    def estimate(self, start: int, end: int) -> int:
-        """The same time on the latest day before that has it; failing that, the recent mean."""
-        days_past_the_end = max(0, (end - self.intervals[-1].end) // DAY)
-        for days in range(max(1, days_past_the_end), days_past_the_end + 8):
-            if (price := self.mean(start - days * DAY, end - days * DAY)) is not None:
+    def estimate(self, start: int, end: int, zone: tzinfo = UTC) -> int | None:
+        """The same local time on the latest day that has it; failing that, the recent mean."""
+        if not self.intervals:
+            return None
+        local, first = datetime.fromtimestamp(start, zone), (end - self.intervals[-1].end) // DAY
+        for days in range(max(1, first), max(1, first) + ESTIMATE_DAYS):
+            then = int((local - timedelta(days)).timestamp())
+            if (price := self.mean(then, then + end - start)) is not None:
                 return price
         recent = self.intervals[-48:]
-        return share(sum(each.price for each in recent), 1, len(recent))
+        return to_millionths(sum(each.price for each in recent) / Decimal(len(recent)))
+
+    def updated(self, newer: "PriceSeries") -> "PriceSeries":
+        """With `newer` in place of whatever it overlaps."""
+        kept = []
+        for old in self.intervals:
+            start = old.start
+            for new in newer.between(old.start, old.end):
+                kept += [Interval(start, new.start, old.price)] * (start < new.start)
+                start = new.end
+            kept += [Interval(start, old.end, old.price)] * (start < old.end)
+        intervals = sorted([*kept, *newer.intervals])
+        return PriceSeries(intervals, newer.currency or self.currency, newer.zone or self.zone)

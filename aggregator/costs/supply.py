@@ -1,19 +1,22 @@
-"""The cost of the m-th unit in a slot: spare solar first, then the grid, dearer for each car."""
+"""The cost of the m-th unit in a slot (section 4.1 of the paper).
 
-from dataclasses import dataclass
+Solar that the households do not use goes first. Then comes the grid, with its fee and tax, and a
+congestion cost for each unit already drawn from it, up to what the feeder carries.
+"""
+
+import math
 from datetime import datetime, tzinfo
 from typing import Annotated
 
 from msgspec import Meta
 
+from aggregator.costs.profiles import QUARTER_HOUR, ProfileSettings, read_profile
 from aggregator.costs.series import PriceSeries
 from aggregator.mechanism import CostCurve
 from protocol.money import Amount
 from protocol.terms import Terms
 from service.local_time import TimeOfDay
 from service.settings import Section
-
-_QUARTER_HOUR = 900
 
 
 class SolarSpell(Section, frozen=True, kw_only=True, rename={"start": "from", "end": "to"}):
@@ -27,47 +30,66 @@ class SolarSpell(Section, frozen=True, kw_only=True, rename={"start": "from", "e
 
 
 class SupplySettings(Section, frozen=True, kw_only=True):
+    solar: ProfileSettings | None = None
+    load: ProfileSettings | None = None
     spare_solar: tuple[SolarSpell, ...] = ()
     solar_price: Amount = Amount(0)
+    grid_fee: Amount = Amount(0)
+    tax_percent: Annotated[float, Meta(ge=0, le=100)] = 0
     extra_car_cost: Amount = Amount(0)
-    """Added to the price of a kWh for each unit that the slot already draws from the grid."""
     limit_kw: Annotated[float, Meta(ge=0, le=10**7)] | None = None
-    """What the feeder can carry for cars."""
 
     def __post_init__(self) -> None:
         if self.extra_car_cost < 0:
             raise ValueError("extra_car_cost must not be negative")
 
 
-@dataclass
 class SupplyModel:
-    """A `CostSource`."""
+    """A `CostSource`. Its feed replaces `prices` whenever new ones come."""
 
-    prices: PriceSeries
-    settings: SupplySettings
-    terms: Terms
-    zone: tzinfo
+    def __init__(
+        self, prices: PriceSeries, settings: SupplySettings, terms: Terms, zone: tzinfo
+    ) -> None:
+        self.prices, self._settings, self._terms, self._zone = prices, settings, terms, zone
+        self._solar = settings.solar and read_profile(settings.solar, zone)
+        self._load = settings.load and read_profile(settings.load, zone)
 
     def __call__(self, slot: int) -> CostCurve:
-        terms, settings = self.terms, self.settings
+        terms, settings, prices = self._terms, self._settings, self.prices
         start, end = terms.start_of(slot), terms.start_of(slot + 1)
-        published = self.prices.mean(start, end)
-        grid = self.prices.estimate(start, end) if published is None else published
-        solar_units = int(self._solar_wh(start, end) // terms.unit_wh)
-        limit_wh = settings.limit_kw and round(settings.limit_kw * terms.slot_seconds / 3.6)
+        published = prices.mean(start, end)
+        spot = prices.estimate(start, end, self._zone) if published is None else published
+        per_kwh = terms.standard_rate
+        if spot is not None:
+            per_kwh = round((spot + settings.grid_fee) * (1 + settings.tax_percent / 100))
+        grid, solar = terms.per_unit(per_kwh), terms.per_unit(settings.solar_price)
+
+        whole, part = divmod(max(0, self._surplus_wh(slot)), terms.unit_wh)
+        mixed = [round(grid + (solar - grid) * part / terms.unit_wh)] if part else []
         return CostCurve(
-            costs=(terms.per_unit(settings.solar_price),) * solar_units + (terms.per_unit(grid),),
+            costs=(*[solar] * whole, *mixed, grid),
             step=terms.per_unit(settings.extra_car_cost),
-            limit=None if limit_wh is None else int(limit_wh // terms.unit_wh),
+            limit=self.limit(slot),
             published=published is not None,
         )
 
-    def _solar_wh(self, start: int, end: int) -> float:
-        wh = 0.0
-        for quarter in range(start, end, _QUARTER_HOUR):
-            local = datetime.fromtimestamp(quarter, self.zone)
-            minute = 60 * local.hour + local.minute
-            for spell in self.settings.spare_solar:
-                overlap = min(spell.end, minute + 15) - max(spell.start, minute)
-                wh += max(0, overlap) * spell.kw * 1000 / 60
-        return wh
+    def limit(self, slot: int) -> int | None:
+        """The feeder carries the households' load too, and solar relieves it."""
+        if self._settings.limit_kw is None:
+            return None
+        feeder_wh = round(self._settings.limit_kw * self._terms.slot_seconds / 3.6)
+        return max(0, (feeder_wh + self._surplus_wh(slot)) // self._terms.unit_wh)
+
+    def _surplus_wh(self, slot: int) -> int:
+        quarters = range(self._terms.start_of(slot), self._terms.start_of(slot + 1), QUARTER_HOUR)
+        return round(250 * math.fsum(map(self._surplus_kw, quarters)))
+
+    def _surplus_kw(self, quarter: int) -> float:
+        local = datetime.fromtimestamp(quarter, self._zone)
+        minute = 60 * local.hour + local.minute
+        spare = sum(
+            spell.kw * max(0, min(spell.end, minute + 15) - max(spell.start, minute)) / 15
+            for spell in self._settings.spare_solar
+        )
+        solar, load = (profile(quarter) if profile else 0 for profile in (self._solar, self._load))
+        return spare + solar - load

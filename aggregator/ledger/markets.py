@@ -1,14 +1,14 @@
 """A market's state in the ledger. All that one step changed is committed together."""
 
 import zlib
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
 import msgspec
 import numpy as np
-from sqlalchemy import Connection, Engine, Table, bindparam, delete, insert, select, update
+from sqlalchemy import Connection, Engine, insert, select, update
 
 from aggregator.ledger import schema
+from aggregator.ledger.rows import replace_rows, to_json
 from aggregator.market.market import Changes, MarketState
 from aggregator.market.session import Bid, Session
 from aggregator.mechanism import FORECAST_DAYS, CostCurve, Ratchet, Report
@@ -79,21 +79,21 @@ class MarketLedger:
         states += [(each, True) for each in changes.retired]
         with self.engine.begin() as db:
             if changes.ratchet is not None:
-                _replace(db, schema.markets, [self._market_row(changes.ratchet)])
-            _replace(
+                replace_rows(db, schema.markets, [self._market_row(changes.ratchet)])
+            replace_rows(
                 db,
                 schema.sessions,
                 [
-                    self._key(each) | {"retired": done, "state": _json(each)}
+                    self._key(each) | {"retired": done, "state": to_json(each)}
                     for each, done in states
                 ],
             )
-            _replace(
+            replace_rows(
                 db,
                 schema.reports,
                 [
                     self._key(each)
-                    | {"from_slot": bid.from_slot, "household": each.household, "bid": _json(bid)}
+                    | {"from_slot": bid.from_slot, "household": each.household, "bid": to_json(bid)}
                     for each, bid in changes.bids
                 ],
             )
@@ -105,13 +105,13 @@ class MarketLedger:
                     "units": slot.units,
                     "curtailed_cars": slot.curtailed_cars,
                 }
-                costs = _json(asdict(slot.costs))
+                costs = to_json(asdict(slot.costs))
                 db.execute(insert(schema.slots).values(market=self.market, costs=costs, **row))
             if changes.billed:
                 db.execute(insert(schema.bills), [self._bill_row(each) for each in changes.billed])
             for each in changes.checked:
                 query = update(schema.bills).filter_by(**self._key(each))
-                db.execute(query.values(differences=_json(each.differences)))
+                db.execute(query.values(differences=to_json(each.differences)))
 
     def _require_same(self, setting: str, stored: object, wanted: object) -> None:
         if stored != wanted:
@@ -131,29 +131,17 @@ class MarketLedger:
             "unit_wh": self.terms.unit_wh,
             "first_slot": ratchet.first_slot,
             "next_slot": ratchet.next_slot,
-            "households": _json(list(ratchet.rates.items())),
+            "households": to_json(list(ratchet.rates.items())),
             "prices": zlib.compress(ratchet.prices.astype("<i8").tobytes(), 1),
         }
 
     def _bill_row(self, session: Session) -> Row:
-        left_at, bill = session.metering.left_at, _json(session.bill)
+        left_at, bill = session.metering.left_at, to_json(session.bill)
         return self._key(session) | {
             "household": session.household,
             "left_at": left_at,
             "bill": bill,
         }
-
-
-def _replace(db: Connection, table: Table, rows: Sequence[Row]) -> None:
-    """Insert or overwrite, in SQL that any database takes. Of equal keys the last row wins."""
-    keys = list(table.primary_key)
-    if latest := list({tuple(row[key.name] for key in keys): row for row in rows}.values()):
-        db.execute(delete(table).where(*(key == bindparam(key.name) for key in keys)), latest)
-        db.execute(insert(table), latest)
-
-
-def _json(value: object) -> str:
-    return msgspec.json.encode(value).decode()
 
 
 def _session(text: str) -> Session:

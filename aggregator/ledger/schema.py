@@ -34,6 +34,14 @@ markets = Table(
     Column("prices", LargeBinary, nullable=False),
 )
 
+prices = Table(
+    "prices",
+    metadata,
+    _name("market"),
+    Column("received_at", BigInteger, nullable=False),
+    Column("intervals", Text, nullable=False),
+)
+
 slots = Table(
     "slots",
     metadata,

@@ -45,9 +45,14 @@ def clearings(mechanism: Mechanism, scenario: Scenario) -> Iterator[Clearing]:
         ratchet.enrol({report.household: rates[report.household] for report in arriving[slot]})
         known |= {report.id: report for report in arriving[slot]}
         stays += map(Stay, arriving[slot])
-        outlook = Outlook(slot, arrivals_end, supply.end_slot, scenario.slots_per_day)
+        ahead = scenario.horizon or supply.end_slot - slot
+        end_slot = min(supply.end_slot, slot + 2 * ahead)
+        outlook = Outlook(slot, min(arrivals_end, slot + ahead), end_slot, scenario.slots_per_day)
         forecast = mechanism.forecaster(chain(scenario.history, known.values()), outlook)
-        reprice(mechanism, ratchet, supply, list(known.values()), forecast.priced)
+        oldest = supply.first_slot if scenario.memory is None else slot - scenario.memory
+        remembered = [report for report in known.values() if report.departure >= oldest]
+        near = supply.between(supply.first_slot, end_slot)
+        reprice(mechanism, ratchet, near, remembered, forecast.priced, min(ahead, end_slot - slot))
         plans = schedule(mechanism, ratchet, supply, stays, forecast.futures)
         awards = list(zip(stays, plans, strict=True))
         yield Clearing(slot, ratchet, {stay.report.id: award for stay, award in awards})

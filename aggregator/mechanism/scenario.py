@@ -17,6 +17,10 @@ class Scenario:
     arrivals_end: int | None = None
     """Nobody arrives in or after this slot."""
     slots_per_day: int = 24
+    horizon: int | None = None
+    """How many slots are priced at each gate, which no stay may exceed. By default, all."""
+    memory: int | None = None
+    """For how many slots after its last a report stays in the virtual market. By default, all."""
     left_early: Mapping[str, int] = field(default_factory=dict)
     """By report id: the last slot really stayed. The baselines take no notice of it."""
 

@@ -10,30 +10,10 @@ from msgspec.structs import replace
 from protocol.messages import MOST_ITEMS
 from protocol.money import LARGEST, Amount
 from protocol.terms import Terms
-from service.local_time import TimeOfDay
+from service.local_time import Days, TimeOfDay
 from service.settings import Section
 
 MOST_KWH = 150
-
-_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_GROUPS = {"weekdays": range(5), "weekend": range(5, 7), "weekends": range(5, 7), "daily": range(7)}
-
-
-class Days(frozenset[int]):
-    """Days of the week, Monday being 0."""
-
-    @classmethod
-    def parse(cls, raw: object) -> Self:
-        days: set[int] = set()
-        for item in raw if isinstance(raw, list) else str(raw).split(","):
-            word = str(item).strip().lower()
-            named = [i for i, day in enumerate(_DAYS) if len(word) > 2 and day.startswith(word)]
-            if not (named := list(_GROUPS.get(word, named))):
-                raise ValueError(f"expected mon to sun, weekdays, weekend or daily, got {word!r}")
-            days.update(named)
-        if not days:
-            raise ValueError("name at least one day")
-        return cls(days)
 
 
 class Wish(Section, frozen=True, kw_only=True):

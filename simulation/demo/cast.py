@@ -9,7 +9,6 @@ from zoneinfo import ZoneInfo
 
 from aggregator.costs.series import DAY, PriceSeries
 from hw.sim.car import Car
-from protocol.money import MILLION
 from service.local_time import TimeOfDay
 
 OPENING = TimeOfDay(12 * 60 + 50)
@@ -47,7 +46,7 @@ def cast_for(prices: PriceSeries, zone: ZoneInfo, homes: int, seed: int) -> Cast
     first = prices.intervals[0].start
     day = datetime.fromtimestamp(first, zone).date()
     sizes = [abs(each.price) for each in prices.intervals if each.start < first + 2 * DAY]
-    level = max(fmean(sizes) / MILLION, 0.01)
+    level = max(fmean(sizes), 0.01)
     chance = random.Random(seed)
     residents = [_resident(n, chance, day, zone, level) for n in range(1, homes + 1)]
     return Cast(prices, zone, prices.currency or "XXX", level, OPENING.on(day, zone), residents)

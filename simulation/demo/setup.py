@@ -1,12 +1,11 @@
 """The street's settings and price files: the same ones that an operator and installers write."""
 
-from datetime import datetime
 from pathlib import Path
 
 import yaml
 
 from aggregator.costs.series import DAY
-from protocol.money import to_decimal
+from service.local_time import iso_utc
 from simulation.demo.cast import Cast, Resident
 
 POLL_SECONDS = 120
@@ -14,11 +13,10 @@ POLL_SECONDS = 120
 
 
 def write_aggregator(folder: Path, cast: Cast, broker_port: int) -> Path:
-    rows = ["start,price"]
+    rows = ["start,end,price"]
     intervals = [each for each in cast.prices.intervals if each.start < cast.opens + 3 * DAY]
     for each in intervals:
-        start = datetime.fromtimestamp(each.start, cast.zone).isoformat()
-        rows.append(f"{start},{to_decimal(each.price):f}")
+        rows.append(f"{iso_utc(each.start)},{iso_utc(each.end)},{each.price:f}")
     (folder / "prices.csv").write_text("\n".join(rows) + "\n")
 
     # The street's roofs and its cable grow with it, so a larger street meets the same market.
@@ -28,7 +26,7 @@ def write_aggregator(folder: Path, cast: Cast, broker_port: int) -> Path:
         "currency": cast.currency,
         "timezone": cast.zone.key,
         "standard_rate": f"{cast.scaled(1.9):f}",
-        "prices": {"file": "prices.csv"},
+        "prices": {"file": "prices.csv", "poll_minutes": 60},
         "supply": {
             "spare_solar": [
                 {"from": "10:00", "to": "15:00", "kw": 6 * size},

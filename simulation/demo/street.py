@@ -84,7 +84,8 @@ class Street:
 
     def _at_rest(self) -> bool:
         links = [self.aggregator.link, *(home.agent.link for home in self.homes)]
-        return self.clock.asleep == len(links) and all(
+        loops = len(links) + 1  # The aggregator's second is its price feed.
+        return self.clock.asleep == loops and all(
             link and link.connected.is_set() and link.all_answered for link in links
         )
 

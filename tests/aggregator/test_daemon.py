@@ -29,7 +29,7 @@ async def test_the_event_loop_runs_on_while_a_slot_is_cleared(tmp_path, monkeypa
     file = aggregator_file(tmp_path, embedded_broker={"port": port})
     daemon = AggregatorDaemon(load_settings(file, AggregatorSettings), clock)
     async with running(daemon.run()):
-        await until(lambda: clock.asleep and daemon.link.connected.is_set())
+        await until(lambda: clock.asleep == 2 and daemon.link.connected.is_set())
         clock.move_to(at(1))
         await until(clearing.is_set)
         async with aiomqtt.Client("127.0.0.1", port) as client:

@@ -15,7 +15,9 @@ from protocol.messages import Metering, Reading, Report, Update, Verdict
 from protocol.parsing import InputError
 from service.settings import load_settings
 from tests.support.settings import aggregator_file
-from tests.support.world import at, unit_price
+from tests.support.world import at, costs_by_hour, unit_price
+
+COSTS = costs_by_hour([10 + hour % 7 for hour in range(300)], step=2)
 
 
 @pytest.fixture
@@ -42,7 +44,7 @@ def test_the_migrations_build_the_schema(tmp_path):
 def test_a_restart_at_every_step_changes_no_bill(tmp_path, market):
     def outcome(name, restarting):
         engine = open_database(tmp_path / name)
-        desk = Desk(market, engine)
+        desk = Desk(market, engine, COSTS)
         live = desk.open(at(0))
         for hour in range(120):
             live = desk.open(at(hour)) if restarting else live
@@ -58,7 +60,7 @@ def test_a_restart_at_every_step_changes_no_bill(tmp_path, market):
 
 def test_the_forecast_learns_from_the_ledger_after_a_restart(tmp_path, market):
     engine = open_database(tmp_path / "ledger.db")
-    desk = Desk(market, engine)
+    desk = Desk(market, engine, COSTS)
     desk.step(desk.open(at(0)), night("home-01"), at(100))
     (report,) = MarketLedger(engine, market.name, market.terms).load().history
     assert (report.household, report.arrival, len(report.values)) == ("home-01", at(10) // 3600, 4)
@@ -66,7 +68,7 @@ def test_the_forecast_learns_from_the_ledger_after_a_restart(tmp_path, market):
 
 def test_a_message_repeated_days_later_opens_no_second_session(tmp_path, market):
     engine = open_database(tmp_path / "ledger.db")
-    desk = Desk(market, engine)
+    desk = Desk(market, engine, COSTS)
     live = desk.open(at(0))
     desk.step(live, night("home-01"), at(100))
     assert list(live.sessions()) == list(desk.open(at(100)).sessions()) == []
@@ -76,10 +78,10 @@ def test_a_message_repeated_days_later_opens_no_second_session(tmp_path, market)
 
 def test_a_ledger_keeps_its_unit(tmp_path, market):
     engine = open_database(tmp_path / "ledger.db")
-    desk = Desk(market, engine)
+    desk = Desk(market, engine, COSTS)
     desk.step(desk.open(at(0)), [], at(0))
     with pytest.raises(InputError, match="slot_minutes is 30, but its ledger counts in 60"):
-        Desk(replace(market, slot_minutes=30), engine)
+        Desk(replace(market, slot_minutes=30), engine, COSTS)
 
 
 def test_a_newer_or_foreign_file_is_refused(tmp_path):

@@ -19,40 +19,72 @@ def unbroken(book: Book, plan: Flow, charging: Amounts) -> Units:
     seats[seat_start[1:] - 1] = UNAVAILABLE
     seating = book._replace(cost_start=seat_start, costs=seats)
     flow = empty_flow(seating)
-    for slot in np.flatnonzero(plan.load).tolist():
-        queue = _queue(book, flow, plan.served, charging, slot)
-        _seat(book, flow, plan.served, queue, slot, plan.load[slot])
-    _seat_the_rest(seating, flow, plan.served)
     longest = int((book.last - book.first).max()) + 1
+    queue = np.empty((3, len(book.first)), np.int64)
+    _seat(
+        seating, flow, plan.served, plan.load, charging, queue, np.empty(3 * longest + 3, np.int64)
+    )
     tables = np.empty((3, longest + 1, int(flow.served.max()) + 1, 2), np.int64)
     _join_blocks(book, flow, charging, tables)
     return flow.units
 
 
-def _queue(book: Book, flow: Flow, wanted: Amounts, charging: Amounts, slot: int) -> Amounts:
-    """Who gets a slot's seats: cars that cannot wait, then those charging, then by least slack."""
-    cars = np.flatnonzero((book.first <= slot) & (slot <= book.last) & (flow.served < wanted))
-    rate = book.capacity[book.origin[cars] + book.last[cars]]
-    slack = book.last[cars] - slot + (flow.served[cars] - wanted[cars]) // np.maximum(rate, 1)
-    before = flow.units[book.origin[cars] + slot - 1]
-    going_on = np.where(book.first[cars] < slot, before, charging[cars]) > 0
-    return cars[np.lexsort((slack, ~going_on, slack >= 0))]
-
-
 @kernel
-def _seat(book: Book, flow: Flow, wanted: Amounts, queue: Amounts, slot: int, seats: int) -> None:
-    for car in queue:
-        room = min(book.capacity[book.origin[car] + slot], wanted[car] - flow.served[car])
-        for _ in range(min(room, seats - flow.load[slot])):
-            place(book, flow, car, slot, +1)
-            flow.load[slot] += 1
-
-
-@kernel
-def _seat_the_rest(seating: Book, flow: Flow, wanted: Amounts) -> None:
+def _seat(
+    book: Book,
+    flow: Flow,
+    wanted: Amounts,
+    seats: Amounts,
+    charging: Amounts,
+    scratch: Amounts,
+    places: Amounts,
+) -> None:
+    """Fill each slot's seats from its queue. Whoever is left over then moves others to sit."""
+    for slot in range(len(seats)):
+        count = _queue(book, flow, wanted, charging, slot, scratch, places) if seats[slot] else 0
+        for car in scratch[2, :count]:
+            room = min(book.capacity[book.origin[car] + slot], wanted[car] - flow.served[car])
+            for _ in range(min(room, seats[slot] - flow.load[slot])):
+                place(book, flow, car, slot, +1)
+                flow.load[slot] += 1
     for car in range(len(wanted)):
         for _ in range(wanted[car] - flow.served[car]):
-            add_unit(seating, flow, car, 0)
+            add_unit(book, flow, car, 0)
+
+
+@step
+def _queue(
+    book: Book,
+    flow: Flow,
+    wanted: Amounts,
+    charging: Amounts,
+    slot: int,
+    scratch: Amounts,
+    places: Amounts,
+) -> int:
+    """Cars that cannot wait, then those charging, then by least slack: a counting sort."""
+    cars, ranks, queue = scratch[0], scratch[1], scratch[2]
+    count, longest = 0, len(places) // 3
+    for rank in range(len(places)):
+        places[rank] = 0
+    for car in range(len(wanted)):
+        if book.first[car] <= slot <= book.last[car] and flow.served[car] < wanted[car]:
+            origin = book.origin[car]
+            rate = max(1, book.capacity[origin + book.last[car]])
+            slack = book.last[car] - slot + (flow.served[car] - wanted[car]) // rate
+            going_on = flow.units[origin + slot - 1] if book.first[car] < slot else charging[car]
+            cars[count], ranks[count] = (
+                car,
+                0 if slack < 0 else 1 + slack + longest * (not going_on),
+            )
+            places[ranks[count] + 1] += 1
+            count += 1
+    for rank in range(1, len(places)):
+        places[rank] += places[rank - 1]
+    for index in range(count):
+        queue[places[ranks[index]]] = cars[index]
+        places[ranks[index]] += 1
+    return count
 
 
 @kernel

@@ -24,6 +24,12 @@ def upgrade() -> None:
         sa.Column("prices", sa.LargeBinary, nullable=False),
     )
     op.create_table(
+        "prices",
+        *_names("market"),
+        sa.Column("received_at", sa.BigInteger, nullable=False),
+        sa.Column("intervals", sa.Text, nullable=False),
+    )
+    op.create_table(
         "slots",
         *_names("market"),
         sa.Column("slot", sa.BigInteger, primary_key=True),

@@ -1,0 +1,1 @@
+"""Where a running market gets its prices: files, the web, or a fixed tariff."""

@@ -1,0 +1,83 @@
+"""What each publisher's files leave unsaid. To add a format, add an entry."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from zoneinfo import ZoneInfo
+
+from aggregator.costs.readers.units import Unit
+from aggregator.tables.stamps import DateOrder
+from aggregator.tables.table import Table, fold
+from protocol.parsing import InputError
+
+
+@dataclass(frozen=True)
+class Publisher:
+    name: str
+    headings: str
+    """A pattern that its headings match, once they are in lower case and joined with `|`."""
+    unit: Unit = field(default_factory=Unit)
+    zone: ZoneInfo | None = None
+    order: DateOrder | None = None
+    column: str | None = None
+    """The price to take when the user names none."""
+    prepare: Callable[[Table], None] | None = None
+
+
+def _jepx_codes_to_times(table: Table) -> None:
+    column = table.choose("時刻コード", range(len(table.headings)), "the time code")
+    for row in table.rows:
+        if not re.fullmatch(r"(0?[1-9]|[1-3]\d|4[0-8])(\.0+)?", code := row.cell(column)):
+            raise InputError(f"line {row.line}: the time code {code[:20]!r} is not 1 to 48")
+        half_hours = int(float(code))
+        row.cells[column] = "-".join(
+            f"{n // 2}:{n % 2 * 30:02}" for n in (half_hours - 1, half_hours)
+        )
+
+
+def _name_energy_stats_columns(table: Table) -> None:
+    table.headings[:5] = ["UTC", "UK time", "Region code", "Region", "Price"]
+
+
+_PER_MWH, _PER_KWH, _PENCE = Unit("MWh", False), Unit("kWh", False), Unit("kWh", True, "GBP")
+
+PLAIN = Publisher(
+    "plain start,price table", r"^(start\|(end\|)?price|price\|start)\b(?! )", _PER_KWH
+)
+PUBLISHERS = (
+    Publisher(
+        "JEPX spot summary",
+        "時刻コード",
+        Unit("kWh", False, "JPY"),
+        ZoneInfo("Asia/Tokyo"),
+        column="システムプライス",
+        prepare=_jepx_codes_to_times,
+    ),
+    Publisher("ENTSO-E export", r"(^|\|)mtu\b", _PER_MWH, order="dmy", column="day-ahead"),
+    Publisher("ENTSO-E document A44", r"\|price\.amount\|", _PER_MWH),
+    Publisher(
+        "SMARD",
+        r"auflösung|(original|calculated) resolution"
+        r"|(deutschland|germany)/luxemb|^datum von.*€/mwh",
+        zone=ZoneInfo("Europe/Berlin"),
+    ),
+    Publisher("Nord Pool", r"delivery ?start.*delivery ?end", _PER_MWH),
+    Publisher("Octopus Energy", "value_(inc|exc)_vat", _PENCE, column="value_inc_vat"),
+    Publisher("aWATTar", r"start_timestamp.*marketprice|marketprice.*start_timestamp", _PER_MWH),
+    Publisher("Energi Data Service", r"(spot|dayahead)price(dkk|eur)", _PER_MWH),
+    Publisher("Tibber", r"(^|\|)startsat(\||$)", _PER_KWH, column="total"),
+    PLAIN,
+)
+_ENERGY_STATS = Publisher(
+    "Octopus Agile, from energy-stats.uk", "", _PENCE, prepare=_name_energy_stats_columns
+)
+_UNKNOWN = Publisher("table of times and prices", "")
+
+
+def recognise(table: Table) -> Publisher:
+    headings = "|".join(map(fold, table.headings))
+    # This one has no headings: UTC, UK time, region code, region name, price.
+    row = "|".join(table.rows[0].cells[1:4]) if table.rows else ""
+    if headings.startswith("column 1|") and re.fullmatch(r"(?i)\d?\d:\d\d(:00)?\|[a-p]\|\D+", row):
+        return _ENERGY_STATS
+    return next((each for each in PUBLISHERS if re.search(each.headings, headings)), _UNKNOWN)

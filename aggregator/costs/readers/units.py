@@ -1,0 +1,49 @@
+"""What a price is for, and in which money: EUR/MWh, p/kWh, 円/kWh and the like."""
+
+import re
+from dataclasses import dataclass
+from decimal import Decimal
+
+from aggregator.tables.table import fold, words
+
+_CODES = "EUR GBP USD JPY DKK SEK NOK CHF PLN CZK HUF RON BGN AUD NZD CAD"
+_CURRENCIES = {code.lower(): code for code in _CODES.split()}
+_CURRENCIES |= {"euro": "EUR", "yen": "JPY", "€": "EUR", "£": "GBP", "円": "JPY", "¥": "JPY"}
+_PENCE = {"p", "pence", "penny", "gbx"}
+_HUNDREDTHS = {"c", "ct", "cts", "cent", "cents", "eurocent", "øre", "öre", "ore", "rp", "snt"}
+
+
+@dataclass(frozen=True)
+class Unit:
+    """Any part may be unknown."""
+
+    energy: str | None = None
+    hundredths: bool | None = None
+    currency: str | None = None
+
+    def __or__(self, other: "Unit") -> "Unit":
+        """This one, with its unknown parts from `other`."""
+        hundredths = other.hundredths if self.hundredths is None else self.hundredths
+        return Unit(self.energy or other.energy, hundredths, self.currency or other.currency)
+
+    def __str__(self) -> str:
+        money = self.currency or "the main currency unit"
+        return f"{'hundredths of ' * bool(self.hundredths)}{money} per {self.energy}"
+
+    @property
+    def divisor(self) -> Decimal:
+        return Decimal((1000 if self.energy == "MWh" else 1) * (100 if self.hundredths else 1))
+
+
+def unit_in(text: str) -> Unit:
+    folded = fold(text)
+    energy = "MWh" if "mwh" in folded else "kWh" if "kwh" in folded else None
+    found = words(re.sub("(?i)[km]wh", " ", text)) | set(re.findall("[€£円¥]", folded))
+    found |= set(re.findall(r"(?<=price)[a-z]{3}$", folded))
+    currency = next((code for word, code in _CURRENCIES.items() if word in found), None)
+    # A lone letter is money only beside a unit of energy: "Region C" is not cents.
+    if energy is None and not re.search(r"^[pc]$|[(\[][pc][)\]]", folded):
+        found -= {"p", "c"}
+    if found & (_PENCE | _HUNDREDTHS) or "¢" in folded:
+        return Unit(energy or "kWh", True, "GBP" if found & _PENCE else currency)
+    return Unit(energy, False if currency or "$" in folded else None, currency)

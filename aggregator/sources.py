@@ -1,0 +1,34 @@
+"""A market's costs, and the feed that keeps them fresh, put together from its settings."""
+
+from typing import NamedTuple
+
+from aggregator.costs.cost_table import read_cost_table
+from aggregator.costs.feeds.feed import Feed
+from aggregator.costs.series import PriceSeries
+from aggregator.costs.supply import SupplyModel
+from aggregator.ledger.prices import PriceLedger
+from aggregator.market.rules import CostSource
+from aggregator.settings import MarketSettings
+from protocol.parsing import InputError
+
+
+class Sources(NamedTuple):
+    costs: CostSource
+    feed: Feed
+
+
+async def open_sources(
+    market: MarketSettings, ledger: PriceLedger | None, now: int, *, keep: bool
+) -> Sources:
+    """Start from the ledger's prices, and look for newer ones. With `keep`, store those."""
+    prices, terms, zone = market.prices, market.terms, market.timezone
+    supply = SupplyModel(ledger.load() if ledger else PriceSeries(), market.supply, terms, zone)
+    store = ledger.save if ledger and keep else lambda series, now: None
+    feed = Feed(prices, zone, market.currency, supply, store)
+    await feed.refresh(now)
+    # A server may be down for a while, but a file that has never been read is a mistake.
+    if feed.problem and (prices.file or prices.folder) and not supply.prices.intervals:
+        raise InputError(f"market {market.name}: {feed.problem}")
+    if prices.cost_table:
+        return Sources(read_cost_table(prices.cost_table, terms, zone, supply.limit), feed)
+    return Sources(supply, feed)

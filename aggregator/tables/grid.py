@@ -1,0 +1,111 @@
+"""From bytes to rows of text: CSV with any separator and encoding, or an Excel workbook."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from datetime import datetime, time, timedelta
+from typing import NamedTuple
+
+from protocol.parsing import InputError
+from service.files import decode
+
+LARGEST_FILE = 64 * 2**20
+LARGEST_UNPACKED = 256 * 2**20
+MOST_ROWS = 1_000_000
+MOST_COLUMNS = 500
+
+_SEPARATORS = "\t;|,"
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+class Grid(NamedTuple):
+    rows: list[Row]
+    """Those that hold anything."""
+    separator: str = ""
+    sheet: str = ""
+
+
+def to_text(data: bytes) -> str:
+    # JEPX's heading "delivery day" gives its code page away. Other publishers use Windows-1252.
+    return decode(data, lambda raw: "cp932" if "受渡日".encode("cp932") in raw[:9999] else "cp1252")
+
+
+def read_grids(data: bytes) -> Iterator[Grid]:
+    """One for a text file, and one for each sheet of a workbook."""
+    if data.startswith(b"PK\x03\x04"):
+        yield from _workbook(data)
+    elif data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("this is an old .xls workbook: save it as .xlsx or CSV")
+    else:
+        yield _csv(to_text(data))
+
+
+def _csv(text: str) -> Grid:
+    if text.count("\n") > 2 * MOST_ROWS:
+        raise InputError(f"too large: more than {MOST_ROWS:,} rows")
+    separator = _separator(text)
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    try:
+        return Grid(_tidy((reader.line_num, cells) for cells in reader), separator)
+    except csv.Error as error:
+        raise InputError(f"line {reader.line_num}: not a table: {error}") from None
+
+
+def _separator(text: str) -> str:
+    """The one found in most lines. The comma comes last, since it is also a decimal mark."""
+    lines = re.sub(r'"[^"\n]*"', "", text[:100_000]).split("\n")[:200]
+    found = Counter(mark for line in lines for mark in _SEPARATORS if mark in line)
+    if sum(line.count(",") - line.count("|") for line in lines) > 0:
+        del found["|"]  # As in ENTSO-E's "BZN|FI".
+    most = max(found.values(), default=0)
+    return next(mark for mark in _SEPARATORS if 3 * found[mark] >= 2 * most)
+
+
+def _tidy(lines: Iterable[tuple[int, list[str]]]) -> list[Row]:
+    rows: list[Row] = []
+    for line, raw in lines:
+        if len(raw) > MOST_COLUMNS or len(rows) == MOST_ROWS:
+            raise InputError(f"too large: more than {MOST_ROWS:,} rows or {MOST_COLUMNS} columns")
+        cells = [cell.strip() for cell in raw]
+        if any(cells):
+            rows.append(Row(line, cells))
+    return rows
+
+
+def _workbook(data: bytes) -> Iterator[Grid]:
+    import openpyxl  # Slow to import, and most files are text.
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(part.file_size for part in archive.infolist()) > LARGEST_UNPACKED:
+                raise InputError(f"too large: it unpacks to over {LARGEST_UNPACKED // 2**20} MiB")
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # Exports often misstate them.
+            lines = enumerate(sheet.iter_rows(values_only=True), 1)
+            yield Grid(_tidy((n, list(map(_as_text, row))) for n, row in lines), sheet=sheet.title)
+    except InputError:
+        raise
+    except Exception as error:  # A damaged workbook can fail anywhere inside the library.
+        raise InputError(f"not a readable .xlsx workbook ({type(error).__name__})") from None
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, datetime):
+        # A spreadsheet keeps times as fractions of a day, so 01:00 can be 00:59:59.999.
+        return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds")
+    if isinstance(value, time):
+        return value.isoformat("minutes")
+    return "" if value is None else f"{value:.15g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,61 @@
+"""A column of numbers, with a decimal point or a decimal comma."""
+
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+
+from protocol.parsing import InputError
+
+MISSING = frozenset(
+    ["", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "n/a", "n/e", "na", "#n/a", "nan", "null", "none"]
+)
+
+_CLEAN = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--", " '\N{NO-BREAK SPACE}\u202f€£$¥円")
+_NUMBER = re.compile(r"[-+]?(\d[\d.,]{0,40}|[.,]\d{1,40})([eE][-+]?\d{1,2})?")
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_OTHER = {".": ",", ",": "."}
+
+
+def is_number(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text.translate(_CLEAN)))
+
+
+def read_numbers(
+    texts: Sequence[str], lines: Sequence[int], separator: str, mark: str | None = None
+) -> list[Decimal | None]:
+    """None stands for a missing value. `mark` is the decimal mark, if the user has named it."""
+    cleaned = [text.translate(_CLEAN) for text in texts]
+    mark = mark or _decimal_mark(cleaned, separator)
+    numbers: list[Decimal | None] = []
+    for line, text, clean in zip(lines, texts, cleaned, strict=True):
+        number = _number(clean, mark)
+        if number is None and text.lower() not in MISSING:
+            raise InputError(f"line {line}: {text[:40]!r} is not a number")
+        numbers.append(number)
+    return numbers
+
+
+def _number(text: str, mark: str) -> Decimal | None:
+    if not _NUMBER.fullmatch(text):
+        return None
+    if (other := _OTHER[mark]) in text:
+        whole, point, fraction = text.partition(mark)
+        if _GROUPED[other].fullmatch(whole):
+            text = whole.replace(other, "") + point + fraction
+    text = text.replace(",", ".")
+    return Decimal(text) if text.count(".") < 2 else None
+
+
+def _decimal_mark(texts: Sequence[str], separator: str) -> str:
+    doubtful = None
+    for text in texts:
+        last = max(".,", key=text.rfind)
+        if last in text and _NUMBER.fullmatch(text):
+            if not _GROUPED[last].fullmatch(text):
+                return last
+            doubtful = text
+    if doubtful is None or "." in doubtful:
+        return "."
+    if separator == ";":
+        return ","
+    raise InputError(f"is the comma in {doubtful} a decimal mark? Give --decimal comma or point")

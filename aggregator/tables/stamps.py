@@ -1,0 +1,111 @@
+"""One date and time as text, in the many ways that people and programs write them."""
+
+import re
+from datetime import date, timedelta
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+DateOrder = Literal["dmy", "mdy"]
+
+DAY = 86_400
+_EPOCH = date(1970, 1, 1)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "bst": 1, "west": 1, "cet": 1, "mez": 1}
+_ZONE_HOURS |= {"cest": 2, "mesz": 2, "eet": 2, "eest": 3, "jst": 9}
+
+_DATE = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
+    r"|[a-z]{3,9}\.? \d\d?,? \d{4}|\d\d?\.?[- ][a-z]{3,9}[- ](?:\d{4}|\d\d)|20\d{6})"
+    r"(?!\d)[t, ]*(.*)"
+)
+_CLOCK = re.compile(
+    r"(\d\d?)(?:[:.]?(\d\d))?(?:[:.]?(\d\d)(?:[.,]\d+)?)?\s*(am|pm|uhr)?\s*"
+    r"\(?([a-z]{1,4})?(?:([-+])(\d\d?):?(\d\d)?)?\)?"
+)
+_RANGE = re.compile(r"\s+(?:-|\N{EN DASH}|to|bis)\s+|(?<=z)/")
+_CLOCK_RANGE = re.compile(r"(\d\d?(?::\d\d)?)[-\N{EN DASH}](\d\d?(?::\d\d)?)")
+
+
+class Stamp(NamedTuple):
+    wall: int
+    """The clock's reading, counted as if it were UTC."""
+    offset: int | None
+
+
+def split_range(text: str) -> tuple[str, str]:
+    """The two sides of `A - B`, in lower case. The second is empty if there is no range."""
+    text = text.lower().replace("\N{NO-BREAK SPACE}", " ").replace("\u202f", " ")
+    if clocks := _CLOCK_RANGE.fullmatch(text):
+        return clocks[1], clocks[2]
+    start, *end = _RANGE.split(text, maxsplit=1)
+    return start, "".join(end)
+
+
+def date_part(text: str) -> str | None:
+    match = _DATE.fullmatch(text)
+    return match and match[1]
+
+
+def has_clock(text: str) -> bool:
+    match = _DATE.fullmatch(text)
+    return bool(match and match[2]) if match else parse_stamp(text, "dmy") is not None
+
+
+def is_stamp(text: str) -> bool:
+    start = split_range(text[:120])[0]
+    return bool(parse_stamp(start, "dmy") or parse_stamp(start, "mdy"))
+
+
+def parse_stamp(text: str, order: DateOrder) -> Stamp | None:
+    """`text` is in lower case. Unix time counts too, in seconds or milliseconds."""
+    if len(text) in (10, 13) and text.isdecimal() and text[0] in "12":
+        return Stamp(int(text[:10]), 0)
+    if not (match := _DATE.fullmatch(text)):
+        return None
+    day, clock = parse_date(match[1], order), parse_clock(match[2] or "0")
+    return None if day is None or clock is None else Stamp(day + clock.wall, clock.offset)
+
+
+@lru_cache(maxsize=8192)
+def parse_date(text: str, order: DateOrder) -> int | None:
+    """Midnight of that day."""
+    parts = [text[:4], text[4:6], text[6:]] if text.isdecimal() else re.findall(r"\w+", text)
+    if len(parts[0]) == 4 and parts[0].isdecimal():
+        year, month, day = parts
+    elif parts[0].isalpha() or (order == "mdy" and parts[1].isdecimal()):
+        month, day, year = parts
+    else:
+        day, month, year = parts
+    try:
+        number = int(month) if month.isdecimal() else _MONTHS.index(month[:3]) + 1
+        found = date(int(year) + 2000 * (len(year) == 2), number, int(day))
+    except ValueError:
+        return None
+    return (found - _EPOCH).days * DAY if 1971 <= found.year < 2200 else None
+
+
+@lru_cache(maxsize=8192)
+def parse_clock(text: str) -> Stamp | None:
+    """A time of day, up to 24:00."""
+    if not (match := _CLOCK.fullmatch(text)):
+        return None
+    hour, minute, second = (int(part or 0) for part in match.groups()[:3])
+    half, zone, sign, offset_hours, offset_minutes = match.groups()[3:]
+    if half in ("am", "pm"):
+        hour = hour % 12 + 12 * (half == "pm") if hour <= 12 else 99
+    seconds = 3600 * hour + 60 * minute + second
+    if seconds > DAY or max(minute, second) > 59 or (zone and zone not in _ZONE_HOURS):
+        return None
+    if not sign:
+        return Stamp(seconds, 3600 * _ZONE_HOURS[zone] if zone else None)
+    size = 3600 * int(offset_hours) + 60 * int(offset_minutes or 0)
+    return Stamp(seconds, size if sign == "+" else -size) if size <= 14 * 3600 else None
+
+
+def from_serial(text: str) -> str:
+    """A spreadsheet's count of days, such as 45413.25, as a date and time. Else `text` itself."""
+    if not re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", text):
+        return text
+    days, minutes = divmod(round(float(text.replace(",", ".")) * 1440), 1440)
+    return f"{date(1899, 12, 30) + timedelta(days)} {minutes // 60:02}:{minutes % 60:02}"

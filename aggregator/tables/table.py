@@ -1,0 +1,153 @@
+"""A grid's data rows and their headings, found among titles, unit rows and footers."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from itertools import pairwise
+from typing import Literal
+
+from aggregator.tables.grid import Grid, Row, read_grids
+from aggregator.tables.numbers import is_number, read_numbers
+from aggregator.tables.stamps import from_serial, is_stamp
+from protocol.parsing import InputError
+
+MOST_TITLE_ROWS = 100
+
+DecimalMark = Literal["point", "comma"]
+
+_TIME_WORDS = re.compile("time|date|start|zeit|datum|tid|plug")
+
+
+def fold(text: str) -> str:
+    """For comparing names: one case, one width, single spaces."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def words(heading: str) -> set[str]:
+    """Of `validFrom`, `valid_from` and `Valid from` alike."""
+    return set(re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))))
+
+
+def listing(choices: Iterable[str]) -> str:
+    quoted = [repr(choice[:80]) for choice in choices]
+    return ", ".join(quoted[:40]) + ", ..." * (len(quoted) > 40)
+
+
+@dataclass
+class Table:
+    headings: list[str]
+    rows: list[Row]
+    title: str = ""
+    separator: str = ""
+    notes: list[str] = field(default_factory=list)
+    """What was assumed or passed over. Whoever reads the table must show these."""
+
+    def texts(self, column: int) -> list[str]:
+        return [row.cell(column) for row in self.rows]
+
+    def sample(self, column: int) -> list[str]:
+        """Some of the column's filled cells, from all over it."""
+        filled = [cell for row in self.rows if (cell := row.cell(column))]
+        return filled[:: len(filled) // 50 + 1]
+
+    def numbers(self, column: int, decimal: DecimalMark | None = None) -> list[Decimal | None]:
+        mark = decimal and {"point": ".", "comma": ","}[decimal]
+        lines = [row.line for row in self.rows]
+        try:
+            return read_numbers(self.texts(column), lines, self.separator, mark)
+        except InputError as error:
+            raise InputError(f"column {self.headings[column]!r}: {error}") from None
+
+    def is_numeric(self, column: int) -> bool:
+        return any(map(is_number, self.sample(column)))
+
+    def matching(self, name: str, among: Sequence[int]) -> list[int]:
+        """The columns with this heading, or failing that, those whose heading holds it."""
+        exact = [column for column in among if fold(self.headings[column]) == fold(name)]
+        return exact or [column for column in among if fold(name) in fold(self.headings[column])]
+
+    def choose(self, name: str | None, among: Sequence[int], flag: str) -> int:
+        """The column that `name` means. With no name, there must be only one."""
+        found = self.matching(name, among) if name else among
+        if len(found) == 1:
+            return found[0]
+        if not among:
+            raise InputError(f"no column for {flag} among {listing(self.headings)}")
+        choices = listing(self.headings[column] for column in found or among)
+        problem = f"no column is called {name!r}" if name and not found else "several columns fit"
+        raise InputError(f"{problem}: choose with {flag} from {choices}")
+
+
+def read_table(data: bytes) -> Table:
+    """The first sheet that holds dates."""
+    for grid in read_grids(data):
+        if table := find_table(grid):
+            table.notes += [f"Read the sheet {grid.sheet!r}."] * bool(grid.sheet)
+            return table
+    raise InputError("no rows with a date were found: expected times such as 2024-05-31 18:00")
+
+
+def find_table(grid: Grid) -> Table | None:
+    rows = _with_serial_dates_spelt_out(grid.rows)
+    if (found := _first_data_row(rows)) is None:
+        return None
+    first, time_column = found
+    above, body, notes = rows[:first], rows[first:], []
+    while not re.search(r"\d[-/.:]\d|^\d+$", body[-1].cell(time_column)) and len(body) > 1:
+        if is_stamp(body[-1].cell(time_column)):
+            break
+        notes.append(f"Line {body.pop().line} was taken for a footer, and left out.")
+
+    header = _header(above, time_column)
+    names = {tuple(row.cells) for row in above}
+    body = [row for row in body if row.cells[0][:1] != "#" and tuple(row.cells) not in names]
+    width = max((len(row.cells) for row in header or body), default=0)
+    for row in body:
+        if any(row.cells[width:]):
+            raise InputError(f"line {row.line} has more cells than headings: unquoted commas?")
+    headings = [
+        " ".join(filter(None, (row.cell(column) for row in header))) or f"column {column + 1}"
+        for column in range(width)
+    ]
+    title = " ".join(cell for row in above[: len(above) - len(header)] for cell in row.cells)
+    return Table(headings, body, title, grid.separator, notes[::-1][:5])
+
+
+def _first_data_row(rows: Sequence[Row]) -> tuple[int, int] | None:
+    """A title may hold a date too, but then the rows below it do not."""
+    lone = None
+    for index, row in enumerate(rows[:MOST_TITLE_ROWS]):
+        for column in (c for c, cell in enumerate(row.cells) if is_stamp(cell)):
+            below = [is_stamp(each.cell(column)) for each in rows[index + 1 : index + 6]]
+            label = row.cells[0].endswith(":")
+            if below and below[0] and 2 * sum(below) >= len(below) and not label:
+                return lone or (index, column)
+            # A data row followed by a damaged one, or the only row.
+            if lone is None and not label and any(map(is_number, row.cells[column + 1 :])):
+                lone = index, column
+    return lone
+
+
+def _header(above: Sequence[Row], time_column: int) -> Sequence[Row]:
+    """The heading row, and a row of units under it if there is one."""
+    if not above or len(above[-1].cells) < 2:
+        return []
+    unit = re.compile(r"[\[(].*[\])]|.{0,6}/ ?[km]wh|[km]wh?|utc|cet|", re.IGNORECASE)
+    if len(above) > 1 and sum(map(bool, above[-2].cells)) > 1:
+        cells = above[-1].cells
+        if all(map(unit.fullmatch, cells)) or (
+            above[-2].cell(time_column) and not cells[time_column]
+        ):
+            return above[-2:]
+    return above[-1:]
+
+
+def _with_serial_dates_spelt_out(rows: list[Row]) -> list[Row]:
+    for above, row in pairwise(rows[:MOST_TITLE_ROWS]):
+        for column, cell in enumerate(row.cells):
+            if from_serial(cell) != cell and _TIME_WORDS.search(fold(above.cell(column))):
+                for each in (each for each in rows if each.cell(column)):
+                    each.cells[column] = from_serial(each.cells[column])
+    return rows

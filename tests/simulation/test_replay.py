@@ -1,0 +1,52 @@
+from datetime import UTC
+
+import pytest
+
+from protocol.money import MILLION
+from simulation.replay.comparison import compare
+from simulation.replay.session_log import LoggedSession, LogOptions, read_log
+from simulation.replay.strategies import Setting
+from tests.support.commands import SHARED, fairplug
+from tests.support.settings import EXAMPLES
+from tests.support.world import SLOT_ZERO, at
+
+LOG = """User_ID;Plugged in;Plugged out;Energy (kWh)
+a;13.01.2024 18:20;14.01.2024 07:00;9,5
+b;13.01.2024 19:00;NA;3
+b;13.01.2024 19:00;13.01.2024 19:00;3
+c;13.01.2024 19:10;13.01.2024 19:40;1,2
+c;13.01.2024 19:10;13.01.2024 19:40;1,2
+d;13.01.2024 20:00;14.01.2024 06:00;lots
+"""
+
+
+def test_the_report_says_what_it_left_out_and_assumed(tmp_path):
+    (log := tmp_path / "<b>log.csv").write_text(LOG)
+    fairplug("sim", "replay", log, EXAMPLES / "prices.csv", "--out", tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    assert "2 sessions from &lt;b&gt;log.csv" in page
+    assert "values are assumed" in page
+    assert "covers 0% of the log" in page
+    assert read_log(log, LogOptions(UTC)).left_out == {
+        "No readable plug-out time": [3],
+        "It does not end after it starts": [4],
+        "It repeats an earlier row": [6],
+        "Its energy is missing, zero or over 250 kWh": [7],
+    }
+    assert all(f"Lines {line}<" in page for line in (3, 4, 6, 7))
+
+
+def test_three_ways_worked_on_paper():
+    prices = {SLOT_ZERO + hour: MILLION * price for hour, price in enumerate([30, 12, 10, 30])}
+    setting = Setting(prices, 5 * MILLION, 99 * MILLION, 40 * MILLION, 3000)
+    cars = [LoggedSession(line, f"{line}", at(0), at(4), 3000) for line in (1, 2)]
+    totals = [(t.kwh, t.peak_kw, t.cost, t.bills) for t in compare(cars, setting, "exact")]
+    assert totals == [(6, 6, 90 + 105, 180), (6, 6, 30 + 45, 60), (6, 3, 30 + 36, 72)]
+
+
+def test_the_norwegian_log_where_it_is_at_hand():
+    if not (file := SHARED / "data" / "sessions_norway_apartments.csv").exists():
+        pytest.skip("the publishers' own files are not beside this checkout")
+    log = read_log(file, LogOptions(UTC))
+    assert sorted(map(len, log.left_out.values())) == [17, 34]
+    assert (len(log.sessions), log.sessions[-1].wh) == (6878 - 51, 20_140)
