@@ -1,6 +1,7 @@
 """A column of numbers, with a decimal point or a decimal comma."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from decimal import Decimal
 
@@ -10,21 +11,21 @@ MISSING = frozenset(
     ["", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "n/a", "n/e", "na", "#n/a", "nan", "null", "none"]
 )
 
-_CLEAN = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--", " '\N{NO-BREAK SPACE}\u202f€£$¥円")
+_SIGNS = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--", " '€£$¥円")
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]{0,40}|[.,]\d{1,40})([eE][-+]?\d{1,2})?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _OTHER = {".": ",", ",": "."}
 
 
 def is_number(text: str) -> bool:
-    return bool(_NUMBER.fullmatch(text.translate(_CLEAN)))
+    return bool(_NUMBER.fullmatch(_clean(text)))
 
 
 def read_numbers(
     texts: Sequence[str], lines: Sequence[int], separator: str, mark: str | None = None
 ) -> list[Decimal | None]:
     """None stands for a missing value. `mark` is the decimal mark, if the user has named it."""
-    cleaned = [text.translate(_CLEAN) for text in texts]
+    cleaned = [_clean(text) for text in texts]
     mark = mark or _decimal_mark(cleaned, separator)
     numbers: list[Decimal | None] = []
     for line, text, clean in zip(lines, texts, cleaned, strict=True):
@@ -33,6 +34,12 @@ def read_numbers(
             raise InputError(f"line {line}: {text[:40]!r} is not a number")
         numbers.append(number)
     return numbers
+
+
+def _clean(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text).translate(_SIGNS)
+    # Accountants write -3 as (3) or as 3-.
+    return "-" + text.strip("()-") if text.endswith((")", "-")) else text
 
 
 def _number(text: str, mark: str) -> Decimal | None:

@@ -134,6 +134,8 @@ def _header(above: Sequence[Row], time_column: int) -> Sequence[Row]:
     """The heading row, and a row of units under it if there is one."""
     if not above or len(above[-1].cells) < 2:
         return []
+    if above[-1].cells[0] and not any(above[-1].cells[1:]):
+        return []  # A title, padded with empty cells.
     unit = re.compile(r"[\[(].*[\])]|.{0,6}/ ?[km]wh|[km]wh?|utc|cet|", re.IGNORECASE)
     if len(above) > 1 and sum(map(bool, above[-2].cells)) > 1:
         cells = above[-1].cells

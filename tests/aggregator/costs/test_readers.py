@@ -43,6 +43,7 @@ TWO_HOURS = {
     "1/13/24 5:00 AM -05:00,10\n1/13/24 6:00 AM -05:00,-2.5\n",
     "date and hour": "Date,Hour (CET),EUR/MWh\n"
     "2024-01-13,11:00-12:00,100\n2024-01-13,12:00-13:00,-25\n",
+    "accountant": "time utc;EUR/MWh\n2024-01-13 10:00;\uff11\uff10\uff10\n2024-01-13 11:00;(25,00)\n",
     "period ending": "Period ending UTC,$/kWh\n2024-01-13 11:00,0.1\n2024-01-13 12:00,-0.025\n",
     "serial dates": "time utc,price per kwh\n45304.41666667,0.1\n45304.45833333,-0.025\n",
     "old ENTSO-E": '"MTU (CET/CEST)","Day-ahead Price [EUR/MWh]","Currency","BZN|AT"\n'
@@ -58,7 +59,7 @@ TWO_HOURS = {
     "English SMARD": "Start date;End date;Germany/Luxembourg [€/MWh] Original resolutions\n"
     "Jan 13, 2024 11:00 AM;Jan 13, 2024 12:00 PM;100.00\n"
     "Jan 13, 2024 12:00 PM;Jan 13, 2024 1:00 PM;-25.00\n",
-    "energy-stats": "2024-01-13T10:00:00Z,10:00,C,London,10\n"
+    "energy-stats": "sep=,\n2024-01-13T10:00:00Z,10:00,C,London,10\n"
     "2024-01-13T11:00:00Z,11:00,C,London,-2.5\n",
     "Energi Data Service": '{"total": 2, "records": ['
     '{"TimeUTC": "2024-01-13T11:00:00", "TimeDK": "2024-01-13T12:00:00", "DayAheadPriceDKK": -25},'
