@@ -1,5 +1,6 @@
 """The `fairplug-agent` command."""
 
+import asyncio
 import contextlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -16,12 +17,14 @@ from charger_agent.logic.session import Session
 from charger_agent.settings import AgentSettings
 from charger_agent.status import charge_now_price, describe
 from charger_agent.store import Store
+from charger_agent.tools.check import run_checks
+from charger_agent.tools.probe import devices, probe
 from protocol.money import Amount, parse_number, show
 from protocol.parsing import InputError
 from service.bill_view import bill_view, check_label
 from service.clock import open_clock
 from service.local_time import TimeOfDay, show_time
-from service.logs import configure_logging
+from service.logs import LogSettings, configure_logging
 from service.settings import load_settings
 from service.tasks import run_until_signalled
 from service.terminal import console, kwh, new_app, printable, table
@@ -40,6 +43,30 @@ def run(path: SettingsFile = DEFAULT_SETTINGS) -> None:
     settings = load_settings(path, AgentSettings)
     configure_logging(settings.log)
     run_until_signalled(AgentDaemon(settings, open_clock(settings.clock_file)).run())
+
+
+app.command()(devices)
+app.command()(probe)
+
+
+@app.command()
+def check(
+    path: SettingsFile = DEFAULT_SETTINGS,
+    wait: Annotated[float, typer.Option(min=0.1, help="Seconds to wait for each answer.")] = 15,
+) -> None:
+    """Test the settings, the devices, the broker and the clock."""
+    settings = load_settings(path, AgentSettings)
+    configure_logging(LogSettings(level="error"))
+
+    async def all_passed() -> bool:
+        results = []
+        async for what, passed, seen in run_checks(settings, open_clock(settings.clock_file), wait):
+            lines = f"\n{'':17}".join(map(printable, seen.splitlines()))
+            print(f"{'ok' if passed else 'FAIL':5} {what:10} {lines}", flush=True)
+            results.append(passed)
+        return all(results)
+
+    raise typer.Exit(not asyncio.run(all_passed()))
 
 
 @app.command()

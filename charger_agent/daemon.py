@@ -3,28 +3,27 @@
 import asyncio
 import contextlib
 from collections import deque
+from collections.abc import Callable
+from functools import partial
 
 import structlog
 
+from charger_agent.hardware import Hardware
 from charger_agent.logic.agent import Agent
-from charger_agent.logic.arbiter import Command
 from charger_agent.logic.session import Session
+from charger_agent.power_limit import open_limit
 from charger_agent.settings import AgentSettings
 from charger_agent.store import Store
 from hw.devices import open_devices
-from hw.interfaces import Charger, DeviceError, Meter, MeterReading
 from protocol.link import Link
-from protocol.messages import Bill, Down, Hello, Refusal
+from protocol.messages import HELLO_SECONDS, Bill, Down, Hello, Refusal, Welcome
 from protocol.parsing import InputError
-from protocol.terms import Terms
 from protocol.wire import decode_down, subscription
 from service.clock import Clock
 from service.tasks import supervise
 
-REASSERT_SECONDS = 30
-"""While the meter contradicts the command, it is written again this often."""
-IDLE_WATTS = 100
 MOST_WAITING_MESSAGES = 1000
+CLOCK_JUMP_SECONDS = 30
 
 _HELLO = "(hello)"  # No session can have this name.
 
@@ -40,39 +39,51 @@ class AgentDaemon:
         )
         self._inbox: deque[Down] = deque(maxlen=MOST_WAITING_MESSAGES)
         self._wake = asyncio.Event()
-        self._offered: int | None = None
-        self._offered_at = 0.0
+        self.trouble: str | None = None
+        self._greeted_at = 0.0
         self._said: dict[str, str | None] = {}
 
     async def run(self) -> None:
-        settings = self._settings
+        settings, now = self._settings, self._clock.now
         structlog.contextvars.bind_contextvars(charger=self._name)
-        with (
-            open_devices(settings.wallbox, settings.meter) as (charger, meter),
-            contextlib.closing(Store(settings.store)) as store,
-        ):
-            try:
-                async with asyncio.TaskGroup() as tasks:
-                    tasks.create_task(supervise("link", self.link.run))
-                    tasks.create_task(
-                        supervise("control", lambda: self._loop(store, charger, meter))
-                    )
-            finally:
-                # Nobody meters to a target once we are gone.
-                with contextlib.suppress(DeviceError):
-                    await charger.offer(0)
+        async with contextlib.AsyncExitStack() as stack:
+            store = stack.enter_context(contextlib.closing(Store(settings.store)))
+            devices = open_devices(settings.wired_wallbox, settings.meter, now)
+            hardware = Hardware(*await stack.enter_async_context(devices))
+            stack.push_async_callback(hardware.release)
+            limit = open_limit(
+                settings.power_limit, settings.broker, self._name, now, self._wake.set
+            )
+            limit_w = await stack.enter_async_context(limit)
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(supervise("link", self.link.run))
+                tasks.create_task(
+                    supervise("control", partial(self._loop, store, hardware, limit_w))
+                )
 
-    async def _loop(self, store: Store, charger: Charger, meter: Meter) -> None:
+    async def _loop(self, store: Store, hardware: Hardware, limit_w: Callable[[], float]) -> None:
         # After a crash, memory may be ahead of the store. The store is what was said.
         agent = Agent(self._settings.home, store.terms(), store.sessions(billed=False))
         for session in agent.sessions.values():
             self._post(session)
         while True:
             self._wake.clear()
-            next_poll = self._clock.now() + self._settings.poll_seconds
             self._take_input(agent, store)
-            review_at = await self._control(agent, store, charger, meter)
-            await self._clock.wait(min(review_at or next_poll, next_poll), self._wake)
+            now, (state, reading) = self._clock.now(), await hardware.look()
+            if abs(self._clock.now() - now) > CLOCK_JUMP_SECONDS:
+                # There is no telling on which side of the jump the meter was read.
+                now, (state, reading) = self._clock.now(), await hardware.look()
+            due = now + min(self._settings.poll_seconds, hardware.longest_silence)
+            if state is not None:
+                command = agent.observe(now, state, reading, limit_w())
+                self._commit(agent, store)
+                await hardware.carry_out(command, now)
+                due = min(due, command.review_at)
+                if self._said.get("state") != command.reason:
+                    self._said["state"] = command.reason
+                    log.info(command.reason.value, amps=command.amps)
+            self._tell_of(hardware.trouble or (agent.current.trouble if agent.current else None))
+            await self._clock.wait(due, self._wake)
 
     def _take_input(self, agent: Agent, store: Store) -> None:
         while self._inbox:
@@ -80,7 +91,7 @@ class AgentDaemon:
             if isinstance(message, Refusal):
                 self._say("the aggregator refused a message", message.reason)
                 continue
-            if isinstance(message, Terms):
+            if isinstance(message, Welcome):
                 self.link.repeat(self._name, _HELLO, None)
             elif isinstance(message, Bill) and (stored := store.session(message.session)):
                 agent.sessions.setdefault(stored.id, stored)
@@ -89,40 +100,6 @@ class AgentDaemon:
         for request in requests.values():
             agent.request(self._clock.now(), request)
         self._commit(agent, store, max(requests, default=None))
-
-    async def _control(
-        self, agent: Agent, store: Store, charger: Charger, meter: Meter
-    ) -> float | None:
-        reading = None
-        try:
-            reading = await meter.read()
-            self._say("meter unreadable", None)
-        except DeviceError as error:
-            self._say("meter unreadable", str(error))
-        try:
-            state = await charger.state()
-            command = agent.observe(self._clock.now(), state, reading)
-            self._commit(agent, store)
-            await self._carry_out(charger, command, reading)
-        except DeviceError as error:
-            self._offered = None
-            self._say("wallbox unreachable", str(error))
-            return None
-        self._say("wallbox unreachable", None)
-        return command.review_at
-
-    async def _carry_out(
-        self, charger: Charger, command: Command, reading: MeterReading | None
-    ) -> None:
-        now = self._clock.now()
-        contradicted = reading is not None and (reading.power_w > IDLE_WATTS) != bool(command.amps)
-        overdue = contradicted and now >= self._offered_at + REASSERT_SECONDS
-        if command.amps != self._offered or overdue:
-            await charger.offer(command.amps)
-            self._offered, self._offered_at = command.amps, now
-        if self._said.get("state") != command.reason:
-            self._said["state"] = command.reason
-            log.info(command.reason.value, amps=command.amps)
 
     def _commit(self, agent: Agent, store: Store, handled_through: int | None = None) -> None:
         changes = agent.take_changes()
@@ -141,8 +118,15 @@ class AgentDaemon:
     def _post(self, session: Session) -> None:
         self.link.repeat(self._name, session.id, None if session.receipted else session.update)
 
+    def _tell_of(self, trouble: str | None) -> None:
+        changed, self.trouble = trouble != self.trouble, trouble
+        self._say("trouble", trouble)
+        if changed or abs(self._clock.now() - self._greeted_at) >= HELLO_SECONDS:
+            self._hello()
+
     def _hello(self) -> None:
-        self.link.repeat(self._name, _HELLO, Hello())
+        self._greeted_at = self._clock.now()
+        self.link.repeat(self._name, _HELLO, Hello(self.trouble and self.trouble[:500]))
 
     def _on_message(self, topic: str, payload: bytes) -> None:
         try:
@@ -151,11 +135,11 @@ class AgentDaemon:
         except InputError as error:
             self._say("message ignored", str(error))
 
-    def _say(self, trouble: str, cause: str | None) -> None:
-        """Log a trouble when it begins or changes and when it ends, not on every cycle."""
-        if cause != self._said.get(trouble):
-            self._said[trouble] = cause
+    def _say(self, matter: str, cause: str | None) -> None:
+        """Log a matter when it begins or changes and when it ends, not on every cycle."""
+        if cause != self._said.get(matter):
+            self._said[matter] = cause
             if cause:
-                log.warning(trouble, cause=cause)
+                log.warning(matter, cause=cause)
             else:
-                log.info("cleared", trouble=trouble)
+                log.info("cleared", matter=matter)

@@ -5,11 +5,13 @@ from typing import Annotated
 from zoneinfo import ZoneInfo
 
 from msgspec import Meta
+from msgspec.structs import replace
 
-from charger_agent.logic.agent import Home
-from charger_agent.logic.arbiter import Wiring
+from charger_agent.logic.car import CarSettings
+from charger_agent.logic.home import Home, Wiring
 from charger_agent.logic.profile import Habit
-from hw.devices import DeviceSettings
+from charger_agent.power_limit import LimitSettings
+from hw.settings import DeviceSettings
 from protocol.link import Broker
 from protocol.messages import Name
 from service.logs import LogSettings
@@ -23,6 +25,8 @@ class AgentSettings(Section, frozen=True, kw_only=True):
     wallbox: DeviceSettings
     meter: DeviceSettings | None = None
     wiring: Wiring = Wiring()
+    car: CarSettings = CarSettings()
+    power_limit: LimitSettings = LimitSettings()
     timezone: ZoneInfo
     profile: Annotated[tuple[Habit, ...], Meta(min_length=1, max_length=50)]
     poll_seconds: Annotated[float, Meta(ge=0.1, le=300)] = 2
@@ -30,6 +34,18 @@ class AgentSettings(Section, frozen=True, kw_only=True):
     log: LogSettings = LogSettings()
     clock_file: Path | None = None
 
+    def __post_init__(self) -> None:
+        fixed = self.wiring.min_amps == self.wiring.max_amps
+        if self.wallbox.device == "gpio" and (self.wallbox.enable_pin is None or not fixed):
+            raise ValueError(
+                "a gpio wallbox needs `enable_pin`, and its controller's own current as both "
+                "wiring.min_amps and wiring.max_amps"
+            )
+
+    @property
+    def wired_wallbox(self) -> DeviceSettings:
+        return replace(self.wallbox, phases=self.wallbox.phases or self.wiring.phases)
+
     @property
     def home(self) -> Home:
-        return Home(self.profile, self.timezone, self.wiring, self.debounce_seconds)
+        return Home(self.profile, self.timezone, self.wiring, self.car, self.debounce_seconds)

@@ -18,6 +18,8 @@ def describe(session: Session, now: float, zone: tzinfo) -> Iterator[str]:
     if need.extra_wh:
         wish += f", and {need.extra_wh / 1000:g} more at up to {to_decimal(need.extra_price):f}"
     yield f"Need: by {show_time(need.leave_at, zone, '%a %H:%M')}, {wish}."
+    if session.trouble:
+        yield f"Warning: {session.trouble}."
     if session.problem:
         yield f"The market did not accept this: {session.problem}."
     if (plan := session.plan) and session.answered:

@@ -1,8 +1,10 @@
 """All that the agent knows about hardware. The wallbox, not Fairplug, does electrical safety."""
 
+import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Protocol
+from typing import Protocol, Self
 
 
 class DeviceError(Exception):
@@ -27,16 +29,38 @@ class Pilot(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class MeterReading:
-    energy_wh: int
+    """None is "no value", which is never the same as zero."""
+
+    energy_wh: int | None
     """The meter's own counter of imported energy."""
-    power_w: float
+    power_w: float | None
+
+    @classmethod
+    def checked(cls, energy_wh: float | None, power_w: float | None) -> Self:
+        """Without values that no meter could show."""
+        return cls(
+            round(energy_wh) if energy_wh is not None and 0 <= energy_wh < 1e11 else None,
+            round(power_w, 3) if power_w is not None and abs(power_w) < 1e7 else None,
+        )
 
 
-class Charger(Protocol):
+class Charger(ABC):
+    longest_silence = math.inf
+    """`state` must be called this often, in seconds, or the box's watchdog takes over."""
+    fault: str | None = None
+    """What the box says is wrong, if it says more than state E or F."""
+    warning: str | None = None
+    """Something that its installer should know, though it still works."""
+
+    @abstractmethod
     async def state(self) -> Pilot: ...
 
+    @abstractmethod
     async def offer(self, amps: float) -> None:
         """Let the car draw up to `amps` on each phase. Zero pauses it."""
+
+    async def interrupt(self, active: bool) -> None:  # noqa: B027  Few boxes can.
+        """Break the pilot signal, or restore it, to wake a sleeping car."""
 
 
 class Meter(Protocol):

@@ -61,6 +61,8 @@ class Link:
         self._outgoing: asyncio.Queue[tuple[str, bytes]] = asyncio.Queue()
         self._unanswered: dict[str, dict[str, _Unanswered]] = {}
         self.connected = asyncio.Event()
+        self.problem: str | None = None
+        """Why the last connection failed or ended."""
 
     @property
     def all_answered(self) -> bool:
@@ -96,8 +98,8 @@ class Link:
             except* aiomqtt.MqttError as errors:
                 if self.connected.is_set():
                     wait = FIRST_WAIT_SECONDS
-                cause = str(errors.exceptions[0])
-                log.warning("broker unreachable", broker=repr(self._broker), cause=cause)
+                self.problem = str(errors.exceptions[0])
+                log.warning("broker unreachable", broker=repr(self._broker), cause=self.problem)
             finally:
                 self.connected.clear()
             # The MQTT client can turn a cancellation into an error of its own while it closes.

@@ -2,7 +2,7 @@
 
 The sender repeats the message on the left until the one on the right answers it:
 
-    Hello -> Terms      Update -> Receipt      Plan -> Ack      Bill -> Verdict
+    Hello -> Welcome      Update -> Receipt      Plan -> Ack      Bill -> Verdict
 
 Times are Unix seconds, energy is in watt-hours and money in millionths. Prices and values are
 for one unit. Readers ignore unknown fields.
@@ -17,6 +17,8 @@ from protocol.terms import Money, Rate, Terms
 
 MOST_ITEMS = 500
 """Values in a report, or readings in a session: more than the longest stay has quarter hours."""
+HELLO_SECONDS = 900
+"""An agent says hello on connecting, when its trouble changes, and this often."""
 
 Name = Annotated[str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}\Z")]
 Time = Annotated[int, Meta(ge=0, le=2**33)]
@@ -112,7 +114,15 @@ class Line(Struct, frozen=True, gc=False):
 
 
 class Hello(Struct, frozen=True):
-    """Sent on connecting: it asks for the terms, and for anything that is waiting."""
+    """A sign of life. It asks for the terms, and for anything that is waiting."""
+
+    trouble: Sentence | None = None
+    """What is wrong with the wallbox, the meter or the car."""
+
+
+class Welcome(Struct, frozen=True):
+    terms: Terms
+    now: Time
 
 
 class Update(Struct, frozen=True, kw_only=True):
@@ -123,6 +133,8 @@ class Update(Struct, frozen=True, kw_only=True):
     metering: Metering
     report: Report | None = None
     outside: Draw | None = None
+    watts: Count = 0
+    """The power at the latest reading."""
 
 
 class Receipt(Struct, frozen=True, kw_only=True):
@@ -189,4 +201,4 @@ class Refusal(Struct, frozen=True):
 
 
 Up = Hello | Update | Ack | Verdict
-Down = Terms | Receipt | Plan | Bill | Refusal
+Down = Welcome | Receipt | Plan | Bill | Refusal

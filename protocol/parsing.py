@@ -46,7 +46,7 @@ def _number(text: str) -> int | Decimal:
 
 def parse_custom(kind: Any, raw: object) -> object:
     """The hook for types that read themselves with a `parse` class method."""
-    return kind.parse(raw)
+    return raw if isinstance(raw, kind) else kind.parse(raw)
 
 
 def convert(

@@ -4,9 +4,20 @@ from typing import Literal, TypeVar
 
 import msgspec
 
-from protocol.messages import Ack, Bill, Down, Hello, Plan, Receipt, Refusal, Up, Update, Verdict
+from protocol.messages import (
+    Ack,
+    Bill,
+    Down,
+    Hello,
+    Plan,
+    Receipt,
+    Refusal,
+    Up,
+    Update,
+    Verdict,
+    Welcome,
+)
 from protocol.parsing import InputError, convert, parse_json
-from protocol.terms import Terms
 
 ROOT = "fairplug/v1"
 LARGEST_PAYLOAD = 256 * 1024
@@ -15,7 +26,7 @@ T = TypeVar("T")
 
 _UP: dict[str, type[Up]] = {"hello": Hello, "update": Update, "ack": Ack, "verdict": Verdict}
 _DOWN: dict[str, type[Down]] = {
-    "terms": Terms,
+    "welcome": Welcome,
     "receipt": Receipt,
     "plan": Plan,
     "bill": Bill,

@@ -23,6 +23,7 @@ from service.terminal import complain, console, new_app, print_json, printable, 
 from simulation.audit.faults import FAULTS
 from simulation.audit.report import audit_line, audit_text
 from simulation.audit.search import Subject, batches, combined, try_batch
+from simulation.bench import charger
 from simulation.demo.cast import cast_for, local_zone
 from simulation.demo.day import live_a_day
 from simulation.paper_day import paper_prices
@@ -154,6 +155,7 @@ def demo(
 
 
 app.command()(replay)
+app.command()(charger)
 
 
 def _check(mechanism: str, alpha: float) -> None:

@@ -13,6 +13,9 @@ from aggregator.mechanism import Supply
 from protocol.messages import Metering, Reading
 from protocol.terms import Terms
 
+CATCH_UP_SHARE = 0.15
+"""A shortfall that a car makes up within its next slot: 16 A gives a fifth more than a unit."""
+
 
 def expected_wh(session: Session, slot: int) -> int:
     """The auction energy that should be in when `slot` starts.
@@ -23,6 +26,7 @@ def expected_wh(session: Session, slot: int) -> int:
     terms, metering = session.terms, session.metering
     wh = metering.auction_wh
     full_slot_wh = terms.unit_wh * (session.bid.rate if session.bid else 1)
+    full_slot_wh = max(full_slot_wh, session.watts * terms.slot_seconds // 3600)
     for earlier, target in sorted(session.targets.items()):
         unread = min(terms.slot_seconds, terms.start_of(earlier + 1) - metering.latest.at)
         if earlier < slot and unread > 0:
@@ -32,19 +36,20 @@ def expected_wh(session: Session, slot: int) -> int:
 
 
 def set_targets(
-    session: Session, slot: int, plan: Sequence[int], ceiling: int | None = None
+    session: Session, slot: int, plan: Sequence[int], promise: int, ceiling: int | None = None
 ) -> None:
-    """Replace the targets from `slot` on with `plan`, which gives units for each slot."""
+    """Replace the targets from `slot` on with `plan`, which gives units for each slot.
+
+    A part-delivered unit is planned again whole, and a slow car spends that slot on the next too.
+    """
     unit_wh, wh = session.terms.unit_wh, expected_wh(session, slot)
-    # A part-delivered unit is planned again whole; a slow car spends that slot on the next too.
-    final_wh = (wh // unit_wh + sum(plan)) * unit_wh
+    if (lacking := -wh % unit_wh) <= CATCH_UP_SHARE * unit_wh:
+        wh += lacking
     session.targets = {s: target for s, target in session.targets.items() if s < slot}
     for planned, units in enumerate(plan, slot):
         if units:
-            wh = min(wh + units * unit_wh, final_wh)
-            if planned == slot and ceiling is not None:
-                wh = min(wh, ceiling * unit_wh)
-            session.targets[planned] = wh
+            most = promise if planned > slot or ceiling is None else ceiling
+            wh = session.targets[planned] = min(wh + units * unit_wh, most * unit_wh)
             session.allowance[planned] = max(wh, session.allowance.get(planned, 0))
 
 

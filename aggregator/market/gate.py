@@ -89,7 +89,7 @@ class Gate:
         stays = [_stay(session, slot) for session in present]
         awards = schedule(self.rules.mechanism, self.ratchet, supply, stays, forecast.futures)
         for session, stay, award in zip(present, stays, awards, strict=True):
-            set_targets(session, slot, award.plan, award.ceiling)
+            set_targets(session, slot, award.plan, award.promise, award.ceiling)
             # A cut in slots that have passed no longer shows in the award, but the gap remains.
             session.was_cut |= award.curtailed > 0
             short = max(0, award.promise - stay.delivered - sum(award.plan)) * session.was_cut

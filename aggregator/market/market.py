@@ -21,7 +21,7 @@ from aggregator.market.rules import CostSource, Rules
 from aggregator.market.session import Bid, Session
 from aggregator.mechanism import FORECAST_DAYS, CostCurve, Ratchet, Supply
 from protocol.billing import draw_up
-from protocol.messages import Ack, Hello, Receipt, Refusal, Report, Up, Update, Verdict
+from protocol.messages import Ack, Hello, Receipt, Refusal, Report, Up, Update, Verdict, Welcome
 from protocol.terms import Terms
 from service.local_time import show_time
 
@@ -53,7 +53,7 @@ class Changes:
     """Settled, and out of the virtual market: no longer held in memory."""
     cleared: list[ClearedSlot] = field(default_factory=list)
     ratchet: Ratchet | None = None
-    replies: list[tuple[str, Terms | Receipt | Refusal]] = field(default_factory=list)
+    replies: list[tuple[str, Welcome | Receipt | Refusal]] = field(default_factory=list)
 
 
 def opening_state(rules: Rules, now: float) -> MarketState:
@@ -117,7 +117,7 @@ class Market:
     def receive(self, now: float, charger: str, message: Up) -> None:
         self.advance(now)
         if isinstance(message, Hello):
-            self._changes.replies.append((charger, self._terms_of(charger)))
+            self._changes.replies.append((charger, Welcome(self._terms_of(charger), int(now))))
         elif isinstance(message, Update):
             self._changes.replies.append((charger, self._on_update(now, charger, message)))
         elif session := self.find(charger, message.session):
@@ -169,7 +169,7 @@ class Market:
                 when = show_time(latest, UTC)
                 return Refusal(f"metering: {when} UTC is in the future: check the charger's clock")
             session = session or self._open(charger, update)
-            session.seq, session.metering = update.seq, metering
+            session.seq, session.metering, session.watts = update.seq, metering, update.watts
             session.outside = (int(now), update.outside) if update.outside else None
             if metering.left_at is not None:
                 self._bill(session, metering.left_at)

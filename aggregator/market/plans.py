@@ -42,11 +42,12 @@ def quote(session: Session, ratchet: Ratchet, estimate: Estimate) -> None:
     assert bid is not None
     slot, menu = ratchet.next_slot, _menu(session, _prices(session, ratchet), estimate)
     delivered = expected_wh(session, slot) // session.terms.unit_wh
-    missing = max(0, affordable(bid.values, [price for price, _ in menu]) - delivered)
+    promise = affordable(bid.values, [price for price, _ in menu])
+    missing = max(0, promise - delivered)
     plan = [0] * (bid.last_slot - slot + 1)
     for planned in [each for _, each in menu if each >= slot][:missing]:
         plan[planned - slot] += 1
-    set_targets(session, slot, plan)
+    set_targets(session, slot, plan, promise)
     issue_plan(session, ratchet, estimate)
 
 

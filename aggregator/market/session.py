@@ -37,6 +37,7 @@ class Session(Struct, kw_only=True):
     """As they were when it began."""
     seq: int
     metering: Metering
+    watts: int = 0
 
     bid: Bid | None = None
     problem: str | None = None

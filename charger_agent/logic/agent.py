@@ -5,21 +5,35 @@ The shell stores `take_changes()` before it sends anything or switches the wallb
 
 import math
 import secrets
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from datetime import tzinfo
 from itertools import zip_longest
 
 from msgspec.structs import replace
 
-from charger_agent.logic.arbiter import Command, Situation, Wiring, decide
+from charger_agent.logic.arbiter import Command
+from charger_agent.logic.car import CarWatch
 from charger_agent.logic.checks import check_bill, check_plan
+from charger_agent.logic.home import Home
+from charger_agent.logic.meter import MeterGuard
 from charger_agent.logic.plug import Plug
-from charger_agent.logic.profile import Habit, Need, next_need
+from charger_agent.logic.profile import Need, next_need
 from charger_agent.logic.requests import ChangeNeed, Request, StartCharging
 from charger_agent.logic.session import SHORTEST_SLOT_SECONDS, ChargeNow, Reason, Session
+from charger_agent.logic.steering import is_drawing, steer
 from hw.interfaces import MeterReading, Pilot
-from protocol.messages import Ack, Bill, Draw, Metering, Plan, Receipt, Report, Update, Verdict
+from protocol.messages import (
+    Ack,
+    Bill,
+    Draw,
+    Metering,
+    Plan,
+    Receipt,
+    Report,
+    Update,
+    Verdict,
+    Welcome,
+)
 from protocol.money import LARGEST
 from protocol.terms import Terms
 
@@ -28,15 +42,9 @@ UPDATE_SECONDS = 300
 RUNNING_LATE_SECONDS = 1800
 """A car still here this long after its leaving time begins a new session."""
 LONGEST_CHARGE_NOW_SECONDS = 12 * 3600
+LAST_READING_SECONDS = 120
+"""How long a session whose car has left waits for a meter that is not answering."""
 MOST_DIFFERENCES = 20
-
-
-@dataclass(frozen=True)
-class Home:
-    profile: Sequence[Habit]
-    zone: tzinfo
-    wiring: Wiring = field(default_factory=Wiring)
-    debounce_seconds: float = 5
 
 
 @dataclass
@@ -60,31 +68,31 @@ class Agent:
         self.current = next((s for s in self.sessions.values() if not s.ended), None)
         self._plug = Plug(home.debounce_seconds, plugged_in=self.current is not None)
         self._changes = Changes()
-        self._amps = 0
-        self._metered_at = math.inf
+        self._left_at: int | None = None
 
     def take_changes(self) -> Changes:
         changes, self._changes = self._changes, Changes()
         self.sessions = {name: s for name, s in self.sessions.items() if s.bill is None}
         return changes
 
-    def observe(self, now: float, state: Pilot, meter: MeterReading | None) -> Command:
-        """Take one look at the devices. A session neither opens nor closes without the meter."""
-        if meter is not None:
-            self._follow_car(now, state, meter.energy_wh)
+    def observe(
+        self, now: float, state: Pilot, meter: MeterReading, limit_w: float = math.inf
+    ) -> Command:
+        """Take one look at the devices."""
+        if self.current and self.current.car.may_flicker(now) and not state.plugged_in:
+            state = Pilot.B
+        self._follow_car(now, state, meter)
         command = Command(0, Reason.NO_CAR)
-        if self.current is not None:
-            command = self._steer(self.current, now, state, meter)
-        self._amps = command.amps
+        if self.current is not None and self._left_at is None:
+            command = self._steer(self.current, now, state, meter, limit_w)
         # Every slot boundary is a quarter hour, whatever the terms.
         quarter = (now // SHORTEST_SLOT_SECONDS + 1) * SHORTEST_SLOT_SECONDS
-        settles_at = self._plug.settles_at if meter else None
-        review_at = min(command.review_at, quarter, settles_at or math.inf)
-        return Command(command.amps, command.reason, review_at)
+        review_at = min(command.review_at, quarter, self._plug.settles_at or math.inf)
+        return Command(command.amps, command.reason, review_at, command.interrupt)
 
-    def receive(self, message: Terms | Receipt | Plan | Bill) -> None:
-        if isinstance(message, Terms):
-            self._on_terms(message)
+    def receive(self, message: Welcome | Receipt | Plan | Bill) -> None:
+        if isinstance(message, Welcome):
+            self._on_terms(message.terms)
         elif isinstance(message, Receipt):
             self._on_receipt(message)
         elif isinstance(message, Plan):
@@ -108,31 +116,48 @@ class Agent:
             session.charge_now = None
         self._changed(session)
 
-    def _follow_car(self, now: float, state: Pilot, meter_wh: int) -> None:
-        if self.current is not None:
-            self.current.record(min(self._metered_at, now), now, meter_wh, self._terms)
-        self._metered_at = now
-        changed_at, session = self._plug.observe(now, state), self.current
-        if changed_at is not None and session is None:
-            self._open(
-                changed_at, now, meter_wh, next_need(self._home.profile, self._home.zone, now)
-            )
-        elif changed_at is not None and session is not None:
-            self._close(session, changed_at, now)
+    def _follow_car(self, now: float, state: Pilot, meter: MeterReading) -> None:
+        home, session = self._home, self.current
+        if session is not None:
+            flowing = state not in (Pilot.A, Pilot.B) or is_drawing(state, meter)
+            session.record(now, meter.energy_wh, flowing, self._terms)
+        changed_at = self._plug.observe(now, state)
+        if session is not None and not self._plug.plugged_in:
+            self._left_at = self._left_at or changed_at
+
+        if session is not None and (left_at := self._left_at) is not None:
+            read = meter.energy_wh is not None or now >= left_at + LAST_READING_SECONDS
+            if read or self._plug.plugged_in:
+                self._close(session, left_at, now)
+        if self.current is None and self._plug.plugged_in:
+            need = next_need(home.profile, home.zone, now)
+            opened = self._open(changed_at or int(now), now, meter.energy_wh, need)
+            opened.welcome_until = now + home.car.welcome_seconds
         elif session is not None and state.plugged_in and self._overstayed(session, now):
             self._close(session, int(now), now)
-            self._open(int(now), now, session.metering.latest.meter_wh, self._missing(session, now))
+            opened = self._open(
+                int(now), now, session.metering.latest.meter_wh, self._missing(session, now)
+            )
+            opened.meter, opened.car = replace(session.meter), replace(session.car, wakes=0)
 
-    def _open(self, plugged_at: int, now: float, meter_wh: int, need: Need) -> None:
-        metering = Metering(plugged_at=plugged_at, start_wh=meter_wh)
-        session = Session(id=self._new_id(), need=need, metering=metering, reported_at=int(now))
+    def _open(self, plugged_at: int, now: float, meter_wh: int | None, need: Need) -> Session:
+        session = Session(
+            id=self._new_id(),
+            need=need,
+            metering=Metering(plugged_at=plugged_at, start_wh=meter_wh or 0),
+            meter=MeterGuard(now, anchored=meter_wh is not None),
+            car=CarWatch(obeyed_at=now),
+            reported_at=int(now),
+        )
         self.current = self.sessions[session.id] = session
         self._report(session, now)
+        return session
 
     def _close(self, session: Session, left_at: int, now: float) -> None:
         left_at = max(left_at, session.metering.plugged_at)
         session.metering = replace(session.metering, left_at=left_at)
         session.reason, session.charge_now, self.current = Reason.NO_CAR, None, None
+        session.watts, self._left_at = 0, None
         self._send_update(session, now)
 
     def _overstayed(self, session: Session, now: float) -> bool:
@@ -145,28 +170,23 @@ class Agent:
 
     def _missing(self, session: Session, now: float) -> Need:
         need = session.need.after(session.metering.total_wh, self._slack_wh)
+        if session.car.full:
+            need = replace(need, must_wh=0, extra_wh=0)
         if need.leave_at > now:
             return need
         return replace(need, leave_at=next_need(self._home.profile, self._home.zone, now).leave_at)
 
     def _steer(
-        self, session: Session, now: float, state: Pilot, meter: MeterReading | None
+        self, session: Session, now: float, state: Pilot, meter: MeterReading, limit_w: float
     ) -> Command:
-        wish = session.charge_now
-        if wish and (now >= wish.until or session.metering.total_wh >= wish.until_wh):
-            session.charge_now = None
-        wiring = self._home.wiring
-        watts_per_amp = wiring.watts(1)
-        if meter and self._amps:
-            watts_per_amp = max(1, meter.power_w / self._amps)
-        command = decide(session, Situation(now, wiring, state.plugged_in is None, watts_per_amp))
-
+        trouble = session.trouble
+        command = steer(session, self._home, now, state, meter, limit_w)
         before, session.reason = session.reason, command.reason
         settled = session.charge_now is None and not command.reason.outside_auction
         reported = session.report.values if session.report else None
         if settled and self._values(session, now) not in (None, reported):
             self._report(session, now)
-        if before is not command.reason:
+        if before is not command.reason or trouble != session.trouble:
             self._changed(session)
         unsent = session.update is None or session.update.metering != session.metering
         due = before is not command.reason or now >= session.updated_at + UPDATE_SECONDS
@@ -183,7 +203,7 @@ class Agent:
 
     def _report(self, session: Session, now: float) -> None:
         if (terms := self._terms) and (values := self._values(session, now)) is not None:
-            per_slot = self._home.wiring.most_watts * terms.slot_seconds / 3600
+            per_slot = self._home.most_watts * terms.slot_seconds / 3600
             session.report = Report(
                 revision=session.report.revision + 1 if session.report else 0,
                 leave_at=session.need.leave_at,
@@ -202,16 +222,17 @@ class Agent:
             metering=session.metering,
             report=session.report,
             outside=self._outside(session),
+            watts=session.watts,
         )
         session.updated_at, session.receipted = int(now), False
         self._changed(session)
 
     def _outside(self, session: Session) -> Draw | None:
-        if not session.reason.outside_auction:
+        if not session.reason.outside_auction or session.reason is Reason.WELCOME:
             return None
         until_wh = session.charge_now.until_wh if session.charge_now else session.need.must_wh
         wh = max(0, until_wh - session.metering.total_wh)
-        return Draw(wh, round(self._home.wiring.most_watts))
+        return Draw(wh, round(self._home.most_watts))
 
     def _on_terms(self, terms: Terms) -> None:
         if terms != self._terms:

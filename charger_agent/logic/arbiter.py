@@ -1,16 +1,15 @@
 """One place decides the current, from ranked claims, and so can always say why.
 
-The ranks are: a fault, charge now, the plan, the fallback.
+The ranks are: a fault, the power limit, charge now, the plan, the fallback, the car's own needs.
 """
 
 import math
+import zlib
 from dataclasses import dataclass
-from typing import Annotated, Literal
 
-from msgspec import Meta
-
+from charger_agent.logic.home import Home
 from charger_agent.logic.session import Reason, Session
-from service.settings import Section
+from protocol.terms import Terms
 
 PATIENCE_SECONDS = 300
 """How long the market has to answer a report before the fallback may act."""
@@ -19,27 +18,7 @@ PATIENCE_SECONDS = 300
 SLOW_CAR_W = 2300
 FALLBACK_MARGIN_SECONDS = 900
 
-Amps = Annotated[int, Meta(ge=6, le=80)]
-
-
-class Wiring(Section, frozen=True, kw_only=True):
-    phases: Literal[1, 2, 3] = 1
-    volts: Annotated[int, Meta(ge=100, le=280)] = 230
-    min_amps: Amps = 6
-    max_amps: Amps = 16
-    car_kw: Annotated[float, Meta(ge=1, le=100)] | None = None
-    """The most that the car takes, where that is less than the wallbox offers."""
-
-    def __post_init__(self) -> None:
-        if self.min_amps > self.max_amps:
-            raise ValueError("min_amps is above max_amps")
-
-    def watts(self, amps: float) -> float:
-        return amps * self.volts * self.phases
-
-    @property
-    def most_watts(self) -> float:
-        return min(self.watts(self.max_amps), 1000 * (self.car_kw or math.inf))
+LATE_START_MARGIN_SECONDS = 20
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,79 +27,124 @@ class Command:
     reason: Reason
     review_at: float = math.inf
     """When to look again, if that is sooner than the next poll."""
+    interrupt: bool = False
+    """Break the pilot signal too, to wake the car."""
 
 
-@dataclass(frozen=True, slots=True)
-class Situation:
+@dataclass(frozen=True)
+class Arbiter:
+    session: Session
+    home: Home
     now: float
-    wiring: Wiring
-    faulty: bool
-    watts_per_amp: float
-    """As measured: a car may use fewer phases, or less current, than it is offered."""
+    limit_w: float
+    unread_wh: int
+    """What has flowed since a slow meter last moved."""
 
+    def decide(self, faulty: bool) -> Command:
+        if faulty:
+            return Command(0, Reason.FAULT)
+        command = self._charge_now() or self._plan() or self._fallback() or self._for_the_car()
+        if command and command.amps and command.amps < self.home.wiring.min_amps:
+            return Command(0, Reason.LIMITED)
+        return command or Command(0, self._why_idle())
 
-def decide(session: Session, situation: Situation) -> Command:
-    if situation.faulty:
-        return Command(0, Reason.FAULT)
-    for claim in (_charge_now, _plan, _fallback):
-        if command := claim(session, situation):
-            return command
-    return Command(0, _why_idle(session, situation.now))
+    def _charge_now(self) -> Command | None:
+        if (wish := self.session.charge_now) is None:
+            return None
+        return self._charge(wish.until_wh - self.session.metering.total_wh, Reason.CHARGE_NOW)
 
+    def _plan(self) -> Command | None:
+        session, wiring = self.session, self.home.wiring
+        if session.plan is None:
+            return None
+        terms = session.plan.terms
+        slot = terms.slot_at(self.now)
+        if (target := session.target(slot)) is None:
+            return None
+        missing = target - session.metering.auction_wh - self.unread_wh
+        going_on = session.target(slot + 1) is not None
+        hours_left = (terms.start_of(slot + 1) - self.now) / 3600
+        if session.reason is not Reason.PLAN:
+            if missing <= terms.late_stop_wh:
+                return None
+            if (start := self._start_time(terms, missing, going_on)) > self.now:
+                return Command(0, Reason.SOON, start)
+        if missing <= 0:
+            overshoot = wiring.watts(wiring.min_amps) * hours_left - missing
+            bridge = going_on and overshoot <= terms.late_stop_wh
+            return self._charge(math.inf, Reason.PLAN, wiring.min_amps) if bridge else None
+        # If the next slot charges too, aim at this one's very end and spare the car a pause.
+        paced = math.ceil(missing / hours_left / self._watts_per_amp)
+        return self._charge(missing, Reason.PLAN, paced if going_on else math.inf)
 
-def _charge_now(session: Session, situation: Situation) -> Command | None:
-    if session.charge_now is None:
+    def _start_time(self, terms: Terms, missing_wh: int, going_on: bool) -> float:
+        """A start may be put off, but never so far that the target is missed."""
+        session, wiring = self.session, self.home.wiring
+        slot = terms.slot_at(self.now)
+        if session.car.amps or self.limit_w < wiring.watts(wiring.max_amps):
+            return self.now
+        latest = terms.start_of(slot + 1) - LATE_START_MARGIN_SECONDS
+        lot = zlib.crc32(f"{session.id}/{slot}".encode())
+        delayed = terms.start_of(slot) + lot % (self.home.car.start_delay_seconds + 1)
+        start = min(delayed, latest - 1.05 * 3600 * missing_wh / self.home.most_watts)
+        # A car that cannot go slowly enough charges late in this slot, and runs on into the next.
+        if going_on and session.car.watts_per_amp:
+            slowest = wiring.min_amps * session.car.watts_per_amp
+            start = max(start, latest - 3600 * missing_wh / slowest)
+        return start
+
+    def _fallback(self) -> Command | None:
+        session, need = self.session, self.session.need
+        missing = need.must_wh - session.metering.total_wh
+        if session.answered or missing <= 0:
+            return None
+        if not session.reported_at + PATIENCE_SECONDS <= self.now < need.leave_at:
+            return None
+        seconds = 3600 * missing / max(1, min(self.home.most_watts, SLOW_CAR_W, self.limit_w))
+        due = self.now >= need.leave_at - seconds - FALLBACK_MARGIN_SECONDS
+        return (
+            self._charge(missing, Reason.FALLBACK)
+            if due or session.reason is Reason.FALLBACK
+            else None
+        )
+
+    def _for_the_car(self) -> Command | None:
+        session = self.session
+        if self.now < session.welcome_until:
+            amps = min(self.home.wiring.min_amps, self._most_amps)
+            return Command(amps, Reason.WELCOME, session.welcome_until)
+        if session.plan and session.car.amps and not session.car.may_pause(self.home.car):
+            missing = (
+                min(session.need.must_wh, session.plan.promised_wh) - session.metering.total_wh
+            )
+            if missing > session.plan.terms.late_stop_wh * (
+                session.reason is not Reason.LAST_START
+            ):
+                return self._charge(missing, Reason.LAST_START)
         return None
-    missing = session.charge_now.until_wh - session.metering.total_wh
-    return _charge(situation, situation.wiring.max_amps, missing, Reason.CHARGE_NOW)
 
+    def _charge(self, missing_wh: float, reason: Reason, amps: float = math.inf) -> Command:
+        wiring = self.home.wiring
+        amps = int(min(max(amps, wiring.min_amps), self._most_amps))
+        watts = amps * max(wiring.watts(1), self._watts_per_amp)
+        return Command(amps, reason, self.now + max(1, 3600 * missing_wh / watts))
 
-def _plan(session: Session, situation: Situation) -> Command | None:
-    if session.plan is None:
-        return None
-    terms, wiring = session.plan.terms, situation.wiring
-    slot = terms.slot_at(situation.now)
-    if (target := session.target(slot)) is None:
-        return None
-    missing = target - session.metering.auction_wh
-    if session.target(slot + 1) is None:
-        return _charge(situation, wiring.max_amps, missing, Reason.PLAN) if missing > 0 else None
+    @property
+    def _most_amps(self) -> int:
+        """At least 1, so that a claim that the limit defeats is still seen as a claim."""
+        wiring = self.home.wiring
+        return max(1, int(min(wiring.max_amps, self.limit_w / wiring.watts(1))))
 
-    # The next slot charges too, so aim at this one's very end and spare the car a pause.
-    hours_left = (terms.start_of(slot + 1) - situation.now) / 3600
-    if missing <= 0:
-        overshoot = wiring.watts(wiring.min_amps) * hours_left - missing
-        bridge = session.reason is Reason.PLAN and overshoot <= terms.late_stop_wh
-        return Command(wiring.min_amps, Reason.PLAN) if bridge else None
-    amps = math.ceil(missing / hours_left / situation.watts_per_amp)
-    amps = max(wiring.min_amps, min(wiring.max_amps, amps))
-    return _charge(situation, amps, missing, Reason.PLAN)
+    @property
+    def _watts_per_amp(self) -> float:
+        """As measured: a car may use fewer phases, or less current, than it is offered."""
+        return self.session.car.watts_per_amp or self.home.wiring.watts(1)
 
-
-def _fallback(session: Session, situation: Situation) -> Command | None:
-    now, need, wiring = situation.now, session.need, situation.wiring
-    missing = need.must_wh - session.metering.total_wh
-    if session.answered or missing <= 0:
-        return None
-    if not session.reported_at + PATIENCE_SECONDS <= now < need.leave_at:
-        return None
-    seconds = 3600 * missing / min(wiring.most_watts, SLOW_CAR_W)
-    due = now >= need.leave_at - seconds - FALLBACK_MARGIN_SECONDS
-    if due or session.reason is Reason.FALLBACK:
-        return _charge(situation, wiring.max_amps, missing, Reason.FALLBACK)
-    return None
-
-
-def _charge(situation: Situation, amps: int, missing_wh: int, reason: Reason) -> Command:
-    watts = max(situation.wiring.watts(amps), situation.watts_per_amp * amps)
-    return Command(amps, reason, situation.now + max(1, 3600 * missing_wh / watts))
-
-
-def _why_idle(session: Session, now: float) -> Reason:
-    plan = session.plan
-    if plan is None or not session.answered:
-        return Reason.NO_PLAN
-    if any(target.slot > plan.terms.slot_at(now) for target in plan.targets):
-        return Reason.LATER
-    left = session.need.after(session.metering.total_wh, plan.terms.late_stop_wh)
-    return Reason.SHORT if left.must_wh or left.extra_wh else Reason.DONE
+    def _why_idle(self) -> Reason:
+        session, plan = self.session, self.session.plan
+        if plan is None or not session.answered:
+            return Reason.NO_PLAN
+        if any(target.slot > plan.terms.slot_at(self.now) for target in plan.targets):
+            return Reason.LATER
+        left = session.need.after(session.metering.total_wh, plan.terms.late_stop_wh)
+        return Reason.SHORT if left.must_wh or left.extra_wh else Reason.DONE

@@ -2,9 +2,11 @@
 
 from enum import StrEnum
 
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import replace
 
+from charger_agent.logic.car import CarWatch
+from charger_agent.logic.meter import MeterGuard
 from charger_agent.logic.profile import Need
 from protocol.messages import MOST_ITEMS, Bill, Metering, Plan, Reading, Report, Update
 from protocol.terms import Terms
@@ -17,9 +19,13 @@ class Reason(StrEnum):
 
     NO_CAR = "no car is plugged in"
     FAULT = "the wallbox reports a fault"
+    LIMITED = "paused by the home's power limit"
     CHARGE_NOW = "charging now, as you asked"
     PLAN = "charging as planned"
     FALLBACK = "charging the must-have energy in time, as the market has not answered"
+    WELCOME = "giving the car a short welcome charge"
+    LAST_START = "charging the must-have energy in one go, as the car allows no more pauses"
+    SOON = "about to charge in this slot"
     NO_PLAN = "waiting for the market's answer"
     LATER = "waiting for a cheaper slot"
     DONE = "all the energy that was asked for is in"
@@ -27,7 +33,7 @@ class Reason(StrEnum):
 
     @property
     def outside_auction(self) -> bool:
-        return self in (Reason.CHARGE_NOW, Reason.FALLBACK)
+        return self in (Reason.CHARGE_NOW, Reason.FALLBACK, Reason.WELCOME, Reason.LAST_START)
 
 
 class ChargeNow(Struct, frozen=True):
@@ -41,6 +47,13 @@ class Session(Struct, kw_only=True):
     metering: Metering
     reason: Reason = Reason.NO_PLAN
     charge_now: ChargeNow | None = None
+    welcome_until: float = 0
+
+    meter: MeterGuard
+    car: CarWatch = field(default_factory=CarWatch)
+    watts: int = 0
+    drawing_since: float | None = None
+    trouble: str | None = None
 
     report: Report | None = None
     """None until the market's terms are known."""
@@ -82,12 +95,22 @@ class Session(Struct, kw_only=True):
         target = self.target(self.plan.terms.slot_at(now)) if self.plan else None
         return max(0, (target or 0) - self.metering.auction_wh)
 
-    def record(self, since: float, now: float, meter_wh: int, terms: Terms | None) -> None:
-        """Book the energy that flowed between two looks at the meter, one reading to a slot."""
+    def record(self, now: float, raw_wh: int | None, flowing: bool, terms: Terms | None) -> None:
+        """Book the energy that flowed since the last look at the meter, one reading to a slot."""
+        guard, since = self.meter, min(now, self.meter.looked_at)
+        if not guard.anchored and raw_wh is not None:
+            self._anchor(raw_wh)
+        meter_wh = guard.believe(now, raw_wh, self.metering.latest.meter_wh, flowing)
+        if meter_wh is None:
+            return
+        if guard.offset_wh and not self.metering.total_wh:
+            # Nothing has been booked, so the bill can still show the meter's own numbers.
+            meter_wh -= guard.offset_wh
+            self._anchor(self.metering.start_wh - guard.offset_wh)
         last = self.metering.latest
         flowed = meter_wh - last.meter_wh
         # A reading with no new energy is news too, while the market expects some.
-        if flowed < 0 or not (flowed or self.wanted_wh(since)):
+        if not (flowed or self.wanted_wh(since)):
             return
         length = terms.slot_seconds if terms else SHORTEST_SLOT_SECONDS
         boundary = int(now // length * length)
@@ -100,6 +123,10 @@ class Session(Struct, kw_only=True):
         self.metering = replace(self.metering, readings=(*readings, reading))
         if auction and self.plan and self.plan.terms.slot_up_to(at) > self.plan.fixed_through:
             self.ran_ahead_of_prices = True
+
+    def _anchor(self, start_wh: int) -> None:
+        self.metering = replace(self.metering, start_wh=start_wh, readings=())
+        self.meter.anchored, self.meter.offset_wh = True, 0
 
     def _room_wh(self, at: int) -> int:
         """How much more energy has been commanded, a late stop included."""

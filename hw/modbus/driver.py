@@ -1,42 +1,134 @@
-"""A charger and a meter that do what a register map says."""
+"""A charger and a meter that do what a register map says. Only `offer` begins any writing."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from hw.interfaces import DeviceError, MeterReading, Pilot
-from hw.modbus.bus import Bus
-from hw.modbus.register_map import ChargerMap, MeterMap
+from msgspec.structs import replace
+
+from hw.interfaces import Charger, DeviceError, MeterReading, Pilot
+from hw.modbus.bus import Device, RefusedError
+from hw.modbus.register_map import ChargerMap, Conditions, MeterMap, Write
+from hw.modbus.registers import Register
+
+READ_BACK_SECONDS = 30
 
 
-@dataclass(frozen=True)
-class ModbusCharger:
-    bus: Bus
-    unit: int
-    registers: ChargerMap
+class ModbusCharger(Charger):
+    def __init__(
+        self, device: Device, registers: ChargerMap, failsafe_amps: float, now: Callable[[], float]
+    ) -> None:
+        self._device, self._map, self._failsafe_amps, self._now = (
+            device,
+            registers,
+            failsafe_amps,
+            now,
+        )
+        self.longest_silence = (registers.watchdog_seconds or math.inf) / 4
+        self._amps: float | None = None
+        self._prepared = False
+        self._scale: float | None = None
+        self._tended_at = -math.inf
 
     async def state(self) -> Pilot:
-        status = await self.bus.read(self.unit, self.registers.status)
-        for state, codes in self.registers.states.items():
-            if status in codes:
-                return state
-        raise DeviceError(f"status {status:g} is not in the register map: is the device right?")
+        try:
+            await self._tend()
+            status: dict[str, float | str | None] = {}
+            for rule in self._map.states:
+                if await self._holds(rule.when, status):
+                    return rule.state
+        except DeviceError:
+            self._prepared = False
+            raise
+        raise DeviceError(f"status {status} is not in the register map: is the device right?")
 
     async def offer(self, amps: float) -> None:
-        enable = self.registers.enable
+        if not self._prepared:
+            await self._prepare()
+        self._prepared, enable = False, self._map.enable
         # The limit goes first, so that the car never sees the previous one.
         if amps or enable is None:
-            await self.bus.write(self.unit, self.registers.current_a, amps)
+            await self._device.write(self._scaled(self._map.current_a), amps)
         if enable is not None:
-            await self.bus.write(self.unit, enable, amps > 0)
+            await self._device.write(enable, amps > 0)
+        self._amps, self._prepared = amps, True
+
+    async def interrupt(self, active: bool) -> None:
+        if interrupt := self._map.interrupt:
+            await self._device.write(
+                interrupt.register, interrupt.begin if active else interrupt.end
+            )
+
+    async def _prepare(self) -> None:
+        self.warning = None
+        for write in self._map.setup:
+            try:
+                await self._write(write)
+            except RefusedError:
+                self.warning = f"it refused the set-up of register {write.register.address}"
+        rule = self._map.current_scale
+        self._scale = rule.scale if rule and await self._holds(rule.when, {}) else None
+        self._tended_at = self._now()
+
+    async def _tend(self) -> None:
+        """Feed the watchdog, and put the command back if the box has lost it."""
+        since = abs(self._now() - self._tended_at)
+        if self._amps is None or since < min(READ_BACK_SECONDS, self.longest_silence):
+            return
+        self._tended_at, keepalive = self._now(), self._map.keepalive
+        lost = await self._lost(self._amps)
+        self._prepared &= not lost
+        if isinstance(keepalive, Write):
+            await self._write(keepalive)
+        if not self._prepared or keepalive == "current":
+            await self.offer(self._amps)
+        if lost:
+            self.warning = f"it did not keep the command of {self._amps:g} A, which was sent again"
+        elif self.warning and "did not keep" in self.warning:
+            self.warning = None
+
+    async def _lost(self, amps: float) -> bool:
+        enable, read_back = self._map.enable, self._map.read_back
+        if enable and not enable.write_only and bool(await self._device.read(enable)) != bool(amps):
+            return True
+        if read_back is None or (enable and not amps):
+            return False
+        held = await self._device.number(self._scaled(read_back))
+        return held is None or abs(held - amps) >= 1
+
+    async def _write(self, write: Write) -> None:
+        value = self._failsafe_amps if write.value == "failsafe" else write.value
+        await self._device.write(write.register, value)
+
+    def _scaled(self, register: Register) -> Register:
+        return replace(register, scale=self._scale or register.scale)
+
+    async def _holds(self, conditions: Conditions, status: dict[str, float | str | None]) -> bool:
+        """Reads into `status` only the registers that it needs."""
+        for name, codes in conditions.items():
+            if name not in status:
+                status[name] = await self._device.read(self._map.status[name])
+            if not any(_matches(status[name], code) for code in codes):
+                return False
+        return True
+
+
+def _matches(value: float | str | None, code: str) -> bool:
+    if value is None or isinstance(value, str):
+        return value == code
+    try:
+        number = int(code.removesuffix("+"), 0)
+    except ValueError:
+        return False
+    return value >= number if code.endswith("+") else value == number
 
 
 @dataclass(frozen=True)
 class ModbusMeter:
-    bus: Bus
-    unit: int
+    device: Device
     registers: MeterMap
 
     async def read(self) -> MeterReading:
-        energy = await self.bus.read(self.unit, self.registers.energy_wh)
-        if not 0 <= energy < 10**12:
-            raise DeviceError(f"the meter shows an impossible {energy:g} Wh")
-        return MeterReading(round(energy), await self.bus.read(self.unit, self.registers.power_w))
+        energy = await self.device.number(self.registers.energy_wh)
+        power = await self.device.number(self.registers.power_w)
+        return MeterReading.checked(energy, power)

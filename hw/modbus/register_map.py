@@ -1,97 +1,118 @@
-"""The form of a register map, and the conversion between registers and physical values."""
+"""The form of a register map, and the maps that come with Fairplug."""
 
-import math
+import re
+from functools import cache
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
 from msgspec import Meta
-from pymodbus.client.mixin import ModbusClientMixin
 
-from hw.interfaces import DeviceError, Pilot
+from hw.interfaces import Pilot
+from hw.modbus.registers import Register
 from protocol.parsing import InputError
 from service.settings import Section, load_settings
 
 _MAPS = Path(__file__).with_name("maps")
 
 Unit = Annotated[int, Meta(ge=0, le=255)]
+Baud = Annotated[int, Meta(ge=300, le=921_600)]
+Parity = Literal["none", "even", "odd"]
+Conditions = dict[str, tuple[str, ...]]
+"""For each named status register, the values that count. `17+` means 17 or more."""
 
 
-class Word(int):
-    """Sixteen bits, written in decimal or as 0x0048."""
-
-    @classmethod
-    def parse(cls, raw: object) -> Self:
-        text = str(raw).lower()
-        number = int(text, 16 if text.startswith("0x") else 10)
-        if not 0 <= number <= 0xFFFF:
-            raise ValueError(f"{text} is outside 0 to 0xFFFF")
-        return cls(number)
+class SerialLine(Section, frozen=True, kw_only=True):
+    baud: Baud = 9600
+    parity: Parity = "none"
+    stop_bits: Literal[1, 2] = 1
 
 
-class Register(Section, frozen=True, kw_only=True):
-    table: Literal["coil", "holding", "input"]
-    address: Word
-    """Counted from zero, as on the wire."""
-    type: Literal["uint16", "int16", "uint32", "int32", "uint64", "float32", "float64"] = "uint16"
-    first_word: Literal["high", "low"] = "high"
-    mask: Word | None = None
-    scale: Annotated[float, Meta(gt=0, le=1e9)] = 1
-    """The physical value is the raw one times this."""
+class StateRule(Section, frozen=True, kw_only=True, rename={"state": "is"}):
+    state: Pilot
+    when: Conditions
 
-    @property
-    def words(self) -> int:
-        return int(self.type[-2:]) // 16
 
-    def decode(self, words: list[int]) -> float:
-        raw = ModbusClientMixin.convert_from_registers(words, self._datatype, self._word_order)
-        if not isinstance(raw, int | float) or not math.isfinite(raw):
-            raise DeviceError(f"{self.table} register {self.address} holds no value")
-        return (raw if self.mask is None else int(raw) & self.mask) * self.scale
+class ScaleRule(Section, frozen=True, kw_only=True):
+    when: Conditions
+    scale: Annotated[float, Meta(gt=0, le=1e9)]
 
-    def encode(self, value: float) -> list[int]:
-        raw = value / self.scale
-        # Down, since a limit must not be exceeded; but 13 / 0.1 must not become 129.
-        number = raw if self.type.startswith("float") else math.floor(raw + 1e-6)
-        return ModbusClientMixin.convert_to_registers(number, self._datatype, self._word_order)
 
-    @property
-    def _datatype(self) -> ModbusClientMixin.DATATYPE:
-        return ModbusClientMixin.DATATYPE[self.type.upper()]
+class Write(Section, frozen=True, kw_only=True):
+    register: Register
+    value: float | Literal["failsafe"]
+    """`failsafe` stands for the installer's `failsafe_amps`."""
 
-    @property
-    def _word_order(self) -> Literal["big", "little"]:
-        return "big" if self.first_word == "high" else "little"
+
+class Interrupt(Section, frozen=True, kw_only=True):
+    register: Register
+    begin: float
+    end: float
 
 
 class ChargerMap(Section, frozen=True, kw_only=True):
-    status: Register
-    states: dict[Pilot, tuple[int, ...]]
-    """The values of `status` that mean each state."""
+    status: dict[str, Register]
+    states: tuple[StateRule, ...]
+    """The first rule that holds gives the state."""
     current_a: Register
+    current_scale: ScaleRule | None = None
+    read_back: Register | None = None
     enable: Register | None = None
     """Without it, a current of zero pauses."""
+    setup: tuple[Write, ...] = ()
+    """Written before the first command, and again after any failure, as it may have rebooted."""
+    watchdog_seconds: Annotated[float, Meta(ge=1, le=3600)] | None = None
+    keepalive: Write | Literal["current"] | None = None
+    """Where reading does not feed the watchdog: what to write again."""
+    interrupt: Interrupt | None = None
+    """Breaks the pilot signal, to wake a sleeping car."""
+
+    def __post_init__(self) -> None:
+        rules: list[StateRule | ScaleRule | None] = [*self.states, self.current_scale]
+        for rule in filter(None, rules):
+            if unknown := rule.when.keys() - self.status.keys():
+                raise ValueError(f"`when` names {min(unknown)}, which is not under `status`")
 
 
 class MeterMap(Section, frozen=True, kw_only=True):
     energy_wh: Register
     power_w: Register
+    optional: bool = False
+    """Not every such wallbox has it, so it is used only where the installer names it."""
 
 
 class RegisterMap(Section, frozen=True, kw_only=True):
     title: str
+    also: tuple[str, ...] = ()
+    """Other names for it."""
+    notes: str = ""
     unit: Unit = 1
+    serial: SerialLine = SerialLine()
+    request_gap_ms: Annotated[int, Meta(ge=0, le=5000)] = 0
+    """Kept on a serial line, and through a gateway that passes RTU frames."""
     charger: ChargerMap | None = None
     meter: MeterMap | None = None
 
 
-def built_in_maps() -> list[str]:
-    return sorted(path.stem for path in _MAPS.glob("*.yaml"))
+@cache
+def built_in_maps() -> dict[str, RegisterMap]:
+    return {path.stem: load_settings(path, RegisterMap) for path in sorted(_MAPS.glob("*.yaml"))}
+
+
+def find_map(name: str) -> str:
+    """The built-in map that `name` means. A part of a name will do, if only one has it."""
+
+    def plain(text: str) -> str:
+        return re.sub(r"[^a-z0-9]", "", text.lower())
+
+    names = {each: map(plain, (each, *found.also)) for each, found in built_in_maps().items()}
+    fitting = [each for each, known in names.items() if any(plain(name) in n for n in known)]
+    if len(fitting) != 1:
+        raise InputError(f"unknown device {name!r}: choose from {', '.join(fitting or names)}")
+    return fitting[0]
 
 
 def load_map(device: str | Path) -> RegisterMap:
     """A built-in map by name, or a user's own by path."""
-    if isinstance(device, str):
-        if device not in built_in_maps():
-            raise InputError(f"unknown device {device!r}: choose from {', '.join(built_in_maps())}")
-        device = _MAPS / f"{device}.yaml"
-    return load_settings(device, RegisterMap)
+    if isinstance(device, Path):
+        return load_settings(device, RegisterMap)
+    return built_in_maps()[find_map(device)]

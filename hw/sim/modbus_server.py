@@ -1,71 +1,105 @@
-"""A simulated wallbox as a Phoenix EM-CP-PP-ETH and an Eastron SDM120, on one Modbus TCP port.
+"""Simulated devices on a real Modbus TCP port or serial line."""
 
-The registers are written out here, not read from the drivers' maps, so that driver and simulator
-cannot share a mistake.
-"""
-
+import asyncio
 import contextlib
-import struct
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
+from pathlib import Path
 
+from pymodbus import FramerType
 from pymodbus.constants import ExcCodes
-from pymodbus.server import ModbusTcpServer
+from pymodbus.server import ModbusBaseServer, ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from hw.sim.car import VOLTS
+from hw.modbus.bus import TIMEOUT_SECONDS, serial_options
+from hw.modbus.register_map import SerialLine
+from hw.sim.personas import Persona, PhoenixEth, Sdm120, Words
 from hw.sim.wallbox import Wallbox
+from protocol.parsing import InputError
 
-Written = list[int] | list[bool] | None
+Units = Mapping[int, Persona]
 
-_READ_INPUT, _WRITE_COIL, _WRITE_REGISTER = 4, 5, 6
+_READ_COILS, _READ_HOLDING, _READ_INPUT, _WRITE_COIL = 1, 3, 4, 5
+
+
+def phoenix_with_meter(wallbox: Wallbox) -> Units:
+    return {180: PhoenixEth(wallbox), 1: Sdm120(wallbox)}
 
 
 @contextlib.asynccontextmanager
-async def serve_modbus(wallbox: Wallbox, port: int = 0) -> AsyncIterator[int]:
-    """Serve on loopback, and yield the port."""
-    server = ModbusTcpServer([_phoenix(wallbox), _sdm120(wallbox)], address=("127.0.0.1", port))
-    await server.serve_forever(background=True)
-    try:
+async def serve_tcp(
+    units: Units, host: str = "127.0.0.1", port: int = 0, *, rtu: bool = False
+) -> AsyncIterator[int]:
+    """Yields the port."""
+    framer = FramerType.RTU if rtu else FramerType.SOCKET
+    server = ModbusTcpServer(_devices(units), framer=framer, address=(host, port))
+    async with _running(server, f"{host}:{port}"):
         yield server.transport.sockets[0].getsockname()[1]  # type: ignore[attr-defined]
+
+
+@contextlib.asynccontextmanager
+async def serve_serial(units: Units, path: Path, line: SerialLine) -> AsyncIterator[None]:
+    options = serial_options(path, line)
+    server = ModbusSerialServer(
+        _devices(units), port=str(path), ignore_missing_devices=True, **options
+    )
+    async with _running(server, str(path)):
+        yield
+
+
+@contextlib.asynccontextmanager
+async def _running(server: ModbusBaseServer, place: str) -> AsyncIterator[None]:
+    try:
+        await server.serve_forever(background=True)
+    except (RuntimeError, OSError):
+        raise InputError(f"cannot serve on {place}: is it right, and free?") from None
+    try:
+        yield
     finally:
         await server.shutdown()
 
 
-def _phoenix(wallbox: Wallbox) -> SimDevice:
+def _devices(units: Units) -> list[SimDevice]:
+    return [_device(unit, persona) for unit, persona in units.items()]
+
+
+def _device(unit: int, persona: Persona) -> SimDevice:
     async def access(
-        function: int, start: int, _address: int, _count: int, words: list[int], written: Written
+        function: int,
+        start: int,
+        address: int,
+        _: int,
+        words: list[int],
+        written: list[int] | list[bool] | None,
     ) -> ExcCodes | None:
-        if function == _READ_INPUT:
-            words[100 - start] = ord(wallbox.state)
-        elif written and function == _WRITE_COIL:
-            wallbox.enable(bool(written[0]))
-        elif written and function == _WRITE_REGISTER:
-            if not 6 <= written[0] <= 80:
+        if "silent" in persona.box.faults:
+            await asyncio.sleep(1.5 * TIMEOUT_SECONDS)
+            return ExcCodes.DEVICE_BUSY
+        if written and function == _WRITE_COIL:
+            persona.box.enable(bool(written[0]))
+        elif written:
+            if persona.writable.get(address) not in (0, function):
+                return ExcCodes.ILLEGAL_ADDRESS
+            persona.written[address] = list(written)
+            if not persona.write(address, written):
                 return ExcCodes.ILLEGAL_VALUE
-            wallbox.set_limit(written[0])
+        elif function == _READ_COILS:
+            words[0] = persona.box.enabled << (address % 16)
+        elif function in (_READ_HOLDING, _READ_INPUT):
+            shown = persona.inputs() if function == _READ_INPUT else persona.holdings()
+            for first, values in shown.items():
+                words[first - start : first - start + len(values)] = values
+        persona.heard()
         return None
 
-    tables = ([_bits(400)], [_bits(0)], [_words(300, 1)], [_words(100, 1)])
-    return SimDevice(180, tables, action=access)
+    holdings = {address: [0, 0] for address in persona.writable} | persona.holdings()
+    coils = [SimData(persona.coil or 0, values=False, datatype=DataType.BITS)]
+    unused = [SimData(0, values=False, datatype=DataType.BITS)]
+    return SimDevice(
+        unit, (coils, unused, _block(holdings), _block(persona.inputs())), action=access
+    )
 
 
-def _sdm120(wallbox: Wallbox) -> SimDevice:
-    async def access(
-        function: int, _start: int, _address: int, _count: int, words: list[int], _: Written
-    ) -> None:
-        if function == _READ_INPUT:
-            power = wallbox.power_w
-            floats = {0x00: VOLTS, 0x06: power / VOLTS, 0x0C: power, 0x48: wallbox.meter_wh / 1000}
-            for address, value in floats.items():
-                words[address : address + 2] = struct.unpack(">HH", struct.pack(">f", value))
-
-    tables = ([_bits(0)], [_bits(0)], [_words(0, 1)], [_words(0, 0x4A)])
-    return SimDevice(1, tables, action=access)
-
-
-def _bits(address: int) -> SimData:
-    return SimData(address, values=False, datatype=DataType.BITS)
-
-
-def _words(address: int, count: int) -> SimData:
-    return SimData(address, count=count, datatype=DataType.REGISTERS)
+def _block(shown: Words) -> list[SimData]:
+    first = min(shown, default=0)
+    end = max((address + len(words) for address, words in shown.items()), default=1)
+    return [SimData(first, count=end - first, datatype=DataType.REGISTERS)]

@@ -16,7 +16,7 @@ from aggregator.daemon import AggregatorDaemon
 from aggregator.settings import AggregatorSettings
 from charger_agent.daemon import AgentDaemon
 from charger_agent.settings import AgentSettings
-from hw.sim.modbus_server import serve_modbus
+from hw.sim.modbus_server import phoenix_with_meter, serve_tcp
 from hw.sim.wallbox import Wallbox
 from service.settings import load_settings
 from service.tasks import running
@@ -104,7 +104,7 @@ async def open_street(cast: Cast, folder: Path) -> AsyncIterator[Street]:
         await street.settle()
         for resident in cast.residents:
             wallbox = Wallbox(clock.now, resident.meter_wh)
-            modbus_port = await stack.enter_async_context(serve_modbus(wallbox))
+            modbus_port = await stack.enter_async_context(serve_tcp(phoenix_with_meter(wallbox)))
             file = write_agent(folder, cast, resident, port, modbus_port)
             agent = AgentDaemon(load_settings(file, AgentSettings), clock)
             street.homes.append(Home(resident, wallbox, agent))

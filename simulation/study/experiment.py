@@ -82,16 +82,10 @@ def mean_and_interval(samples: Sequence[float]) -> tuple[float, float]:
     return statistics.fmean(samples), float(t) * statistics.stdev(samples) / math.sqrt(len(samples))
 
 
-def profit_lead(points: Sequence[Point], mechanism: str) -> tuple[float, float] | None:
-    """At the efficiency where `fcfs` earns most: that efficiency, and the share more earned here.
-
-    None where the mechanism's curve does not pass through that efficiency.
-    """
-    rival = max((p for p in points if p.mechanism == "fcfs"), key=lambda p: p.profit)
+def profit_lead(points: Sequence[Point], mechanism: str, rival: Point) -> float | None:
+    """The share more that `mechanism` earns than `rival`, at the same efficiency if it has that."""
     curve = sorted((p.efficiency, p.profit) for p in points if p.mechanism == mechanism)
     if rival.profit <= 0 or not curve[0][0] <= rival.efficiency <= curve[-1][0]:
         return None
     efficiencies, profits = zip(*curve, strict=True)
-    return rival.efficiency, float(
-        np.interp(rival.efficiency, efficiencies, profits)
-    ) / rival.profit - 1
+    return float(np.interp(rival.efficiency, efficiencies, profits)) / rival.profit - 1

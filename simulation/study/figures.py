@@ -66,9 +66,10 @@ def _figure2(points: Sequence[Point]) -> Figure:
     for each in points:
         if each.mechanism == "fcfs":
             place = (each.profit, each.efficiency)
-            axes.annotate(f"{each.alpha:g}", place, (-22, -12), textcoords="offset points", size=8)
+            axes.annotate(f"{each.alpha:g}", place, (-16, -13), textcoords="offset points", size=8)
     axes.set(title=f"Marking up costs by alpha, {points[0].cars} cars", xlabel="Profit (yen)")
-    axes.legend(frameon=False, loc="lower left")
+    axes.margins(0.07)
+    axes.legend(frameon=False, loc="center left")
     return figure
 
 
@@ -108,7 +109,16 @@ def summary(by_cars: Sequence[Point], by_alpha: Sequence[Point]) -> Iterator[Ren
         for name in _STYLES
     ]
     yield table(("Cars", *(f">{count}" for count in cars)), rows, "Efficiency, % of optimal")
-    for name in MECHANISMS:
-        if lead := profit_lead(by_alpha, name):
-            efficiency, more = lead
-            yield f"At {efficiency:.0f}% efficiency, where fcfs peaks, {name} earns {more:+.0%}."
+    rivals = [each for each in by_alpha if each.mechanism == "fcfs" and each.alpha > 1]
+    leads = [
+        (
+            name,
+            *(
+                "" if (lead := profit_lead(by_alpha, name, r)) is None else f"{lead:+.0%}"
+                for r in rivals
+            ),
+        )
+        for name in MECHANISMS
+    ]
+    headings = ("Efficiency", *(f">{each.efficiency:.1f}%" for each in rivals))
+    yield table(headings, leads, "Profit against fcfs at equal efficiency")

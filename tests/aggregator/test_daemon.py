@@ -38,4 +38,4 @@ async def test_the_event_loop_runs_on_while_a_slot_is_cleared(tmp_path, monkeypa
             await client.publish("fairplug/v1/home-01/up/hello", "nonsense")
             assert (await anext(client.messages)).topic.value.endswith("refusal")
             release.set()
-            assert (await anext(client.messages)).topic.value.endswith("terms")
+            assert (await anext(client.messages)).topic.value.endswith("welcome")

@@ -51,10 +51,10 @@ def test_a_fault_stops_charging_but_keeps_the_session():
     world = World(costs_by_hour([9]), a=habit(7))
     home = world.plug_in("a", 0.5)
     world.run_until(1.5)
-    home.wallbox.faulty = True
+    home.wallbox.set_fault("error", True)
     world.run_until(3)
     assert (home.session.reason, home.wallbox.enabled) == (Reason.FAULT, False)
-    home.wallbox.faulty = False
+    home.wallbox.set_fault("error", False)
     assert world.unplug("a", 7).billed_wh == pytest.approx(9000, abs=5)
     assert len(home.sessions) == 1
 

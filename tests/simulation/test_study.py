@@ -28,7 +28,7 @@ def test_profit_is_compared_at_equal_efficiency():
     points = [
         Point(name, 200, 1, 2, e, 0, p, 0) for name, curve in curves.items() for e, p in curve
     ]
-    assert profit_lead(points, "paper") == (80, 0.5)
+    assert [profit_lead(points, "paper", rival) for rival in points[:3]] == [None, 0.5, None]
 
 
 def test_the_costs_are_close_to_the_papers_table():

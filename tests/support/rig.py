@@ -6,7 +6,7 @@ import subprocess
 from aggregator.ledger.database import open_database
 from aggregator.ledger.markets import MarketLedger
 from aggregator.settings import AggregatorSettings
-from hw.sim.modbus_server import serve_modbus
+from hw.sim.modbus_server import phoenix_with_meter, serve_tcp
 from hw.sim.wallbox import Wallbox
 from service.clock import SharedClock
 from service.settings import load_settings
@@ -23,7 +23,7 @@ class WatchedWallbox(Wallbox):
 
     @property
     def state(self):
-        self.polled_at = self._now()
+        self.polled_at = self.now()
         return super().state
 
 
@@ -56,7 +56,7 @@ class Rig:
 
     async def add_home(self, name, profile):
         self.wallboxes[name] = wallbox = WatchedWallbox(self.clock.now, meter_wh=2_000_000)
-        port = await self._stack.enter_async_context(serve_modbus(wallbox))
+        port = await self._stack.enter_async_context(serve_tcp(phoenix_with_meter(wallbox)))
         agent_file(
             self.folder,
             name,

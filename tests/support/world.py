@@ -3,6 +3,8 @@
 Hours count from midnight UTC on a Monday. Prices are in euros per kWh, and a unit is 3 kWh.
 """
 
+import itertools
+import math
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from itertools import pairwise
@@ -10,8 +12,9 @@ from itertools import pairwise
 from aggregator.market.market import Market, opening_state
 from aggregator.market.rules import Enrolment, Rules
 from aggregator.mechanism import MECHANISMS, CostCurve
-from charger_agent.logic.agent import Agent, Home
-from charger_agent.logic.arbiter import Wiring
+from charger_agent.logic.agent import Agent
+from charger_agent.logic.car import CarSettings
+from charger_agent.logic.home import Home, Wiring
 from charger_agent.logic.profile import Habit, Wish
 from hw.interfaces import MeterReading
 from hw.sim.car import Car
@@ -24,6 +27,7 @@ from service.local_time import TimeOfDay
 
 MIDNIGHT = int(datetime(2024, 1, 1, tzinfo=UTC).timestamp())
 SLOT_ZERO = MIDNIGHT // 3600
+NAMES = itertools.count()
 TERMS = Terms(currency="EUR", standard_rate=30 * MILLION)
 
 
@@ -67,6 +71,11 @@ class House:
     greeted: bool = False
     sessions: dict = field(default_factory=dict)
     review_at: float = 0
+    limit_w: float = math.inf
+
+    @staticmethod
+    def read(box):
+        return MeterReading(box.shown_wh, box.power_w)
 
     @property
     def session(self):
@@ -78,7 +87,11 @@ class House:
 
 
 class World:
-    def __init__(self, costs, wiring=None, enrolled=None, terms=TERMS, mechanism="exact", **habits):
+    poll_seconds = 120
+
+    def __init__(
+        self, costs, wiring=None, enrolled=None, terms=TERMS, mechanism="exact", car=None, **habits
+    ):
         self.now = MIDNIGHT
         self.market = new_market(costs, enrolled or list(habits), terms, mechanism)
         self.market_up = True
@@ -86,7 +99,10 @@ class World:
         self.houses = {
             name: House(
                 name,
-                Agent(Home([each], UTC, wiring or Wiring())),
+                Agent(
+                    Home([each], UTC, wiring or Wiring(), car or CarSettings()),
+                    new_id=map(str, NAMES).__next__,
+                ),
                 Wallbox(lambda: self.now, meter_wh=1_000_000),
             )
             for name, each in habits.items()
@@ -112,7 +128,7 @@ class World:
         while self.now < at(hour):
             due = [house.review_at for house in self.houses.values()]
             due += [self.market.next_gate] * self.market_up
-            self.now = min(self.now + 120, at(hour), *due)
+            self.now = min(self.now + self.poll_seconds, at(hour), *due)
             self._cycle()
 
     def _cycle(self):
@@ -126,9 +142,8 @@ class World:
 
     def _observe(self, house):
         box = house.wallbox
-        command = house.agent.observe(self.now, box.state, MeterReading(box.meter_wh, box.power_w))
-        box.set_limit(command.amps)
-        box.enable(command.amps > 0)
+        command = house.agent.observe(self.now, box.state, house.read(box), house.limit_w)
+        box.offer(command.amps)
         house.review_at = command.review_at
         house.sessions |= house.agent.take_changes().sessions
 

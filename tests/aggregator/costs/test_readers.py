@@ -43,7 +43,8 @@ TWO_HOURS = {
     "1/13/24 5:00 AM -05:00,10\n1/13/24 6:00 AM -05:00,-2.5\n",
     "date and hour": "Date,Hour (CET),EUR/MWh\n"
     "2024-01-13,11:00-12:00,100\n2024-01-13,12:00-13:00,-25\n",
-    "accountant": "time utc;EUR/MWh\n2024-01-13 10:00;\uff11\uff10\uff10\n2024-01-13 11:00;(25,00)\n",
+    "accountant": "time utc;EUR/MWh\n2024-01-13 10:00;\uff11\uff10\uff10\n"
+    "2024-01-13 11:00;(25,00)\n",
     "period ending": "Period ending UTC,$/kWh\n2024-01-13 11:00,0.1\n2024-01-13 12:00,-0.025\n",
     "serial dates": "time utc,price per kwh\n45304.41666667,0.1\n45304.45833333,-0.025\n",
     "old ENTSO-E": '"MTU (CET/CEST)","Day-ahead Price [EUR/MWh]","Currency","BZN|AT"\n'

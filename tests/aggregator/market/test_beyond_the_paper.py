@@ -5,7 +5,8 @@ from msgspec.structs import replace
 
 from aggregator.market.rules import Enrolment
 from aggregator.mechanism import MECHANISMS, CostCurve
-from charger_agent.logic.arbiter import Wiring
+from charger_agent.logic.car import CarSettings
+from charger_agent.logic.home import Wiring
 from charger_agent.logic.requests import StartCharging
 from hw.sim.car import Car
 from tests.support.world import (
@@ -33,9 +34,14 @@ def leave(world, hour):
     [(3, None, [10, 14, 15, 18]), (3, 7, [10, 14, 15, 19]), (1, None, [10, 15, 30, 30])],
 )
 def test_a_faster_charger_gets_a_price_for_each_unit(mechanism, enrolled, car_kw, prices):
-    costs, wiring = costs_by_hour([30, 30, 10, 15, 30], step=4), Wiring(phases=3, car_kw=car_kw)
+    costs, wiring = costs_by_hour([30, 30, 10, 15, 30], step=4), Wiring(phases=3)
     world = World(
-        costs, wiring, {"a": Enrolment("a", enrolled)}, mechanism=mechanism, a=habit(5, (12, 40))
+        costs,
+        wiring,
+        {"a": Enrolment("a", enrolled)},
+        mechanism=mechanism,
+        car=CarSettings(kw=car_kw),
+        a=habit(5, (12, 40)),
     )
     world.plug_in("a", 0.5, Car(stored_wh=0, phases=3, most_power_w=1000 * (car_kw or 11)))
     (bill,) = leave(world, 5)

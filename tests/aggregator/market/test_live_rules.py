@@ -3,7 +3,7 @@
 import pytest
 from msgspec.structs import replace
 
-from charger_agent.logic.arbiter import Wiring
+from charger_agent.logic.home import Wiring
 from charger_agent.logic.requests import ChangeNeed, StartCharging, StopCharging
 from charger_agent.logic.session import Reason
 from hw.sim.car import Car
@@ -136,11 +136,11 @@ def test_energy_that_a_slow_car_did_not_take_is_planned_again():
     assert home.session.differences == ()
 
 
-def test_three_phases_cannot_go_slowly_enough_and_so_pause():
+def test_three_phases_cannot_go_slowly_enough_and_so_join_slots_in_pairs():
     world = World(costs_by_hour(NIGHT), Wiring(phases=3), a=habit(7))
     home = world.plug_in("a", 0.5, Car(stored_wh=0, phases=3, most_power_w=11_000))
     bill = world.unplug("a", 7)
-    assert (bill.billed_wh, home.wallbox.starts, bill.outside) == (about(9000), 3, ())
+    assert (bill.billed_wh, home.wallbox.starts, bill.outside) == (about(9000), 2, ())
 
 
 @pytest.mark.parametrize(("hour", "price"), [(1.1, 30), (6.1, 35)])
@@ -172,9 +172,8 @@ def test_charge_now_works_with_no_link_and_can_be_stopped(world):
 
 def test_energy_that_nobody_commanded_is_outside_the_auction(world):
     home = world.plug_in("a", 0.1)
-    home.wallbox.enable = lambda _: None
-    home.wallbox.set_limit = lambda _: None
-    home.wallbox.enabled, home.wallbox.limit_amps = True, 10
+    home.wallbox.offer(10)
+    home.wallbox.set_fault("deaf", True)
     bill = world.unplug("a", 0.9)
     assert (bill.units, bill.outside[0].price) == ((), unit_price(30))
     assert bill.billed_wh == home.wallbox.meter_wh - 1_000_000 > 1800

@@ -74,6 +74,14 @@ def test_a_stay_cannot_be_claimed_ahead_of_time(market):
     assert market.find("a", "s") is None
 
 
+def test_a_reading_that_lags_at_the_gate_does_not_cost_the_last_unit(market):
+    report = {"leave": 3, "values": (unit_price(40),) * 2}
+    send(market, 0.5, update(**report))
+    send(market, 1.97, update(seq=1, readings=(Reading(at(1.97), 2800),), **report))
+    market.advance(at(2))
+    assert market.find("a", "s").targets == {SLOT_ZERO + 1: 3000, SLOT_ZERO + 2: 6000}
+
+
 def test_a_claimed_rate_buys_no_extra_prices(market):
     send(market, 0.5, update(rate=3))
     assert {len(each.prices) for each in market.find("a", "s").plan.prices} == {1}

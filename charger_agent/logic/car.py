@@ -1,0 +1,93 @@
+"""What the car and the wallbox do with each command, as the meter sees it."""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from service.settings import Section
+
+IDLE_WATTS = 100
+RESPONSE_SECONDS = 60
+"""A normal resume can take half of this."""
+INTERRUPT_SECONDS = 10
+FLICKER_SECONDS = 30
+"""For this long after a wake-up, the car may look unplugged."""
+WAKES_IN_A_ROW, WAKES_IN_A_STAY = 3, 6
+FULL_SECONDS = 600
+
+
+class CarSettings(Section, frozen=True, kw_only=True):
+    kw: Annotated[float, Meta(ge=1, le=100)] | None = None
+    """The most that it takes, where that is less than the wallbox offers."""
+    most_pauses: Annotated[int, Meta(ge=0, le=100)] | None = None
+    welcome_seconds: Annotated[int, Meta(ge=0, le=600)] = 0
+    start_delay_seconds: Annotated[int, Meta(ge=0, le=1800)] = 0
+
+
+class CarWatch(Struct):
+    amps: int = 0
+    """What is on offer."""
+    obeyed_at: float = 0
+    """When the meter last agreed with the offer, or the offer began or ended."""
+    within_limit_at: float = 0
+    drew: bool = False
+    """Whether it has taken anything since the offer began."""
+    watts_per_amp: float | None = None
+    pauses: int = 0
+    wakes: int = 0
+    wakes_in_a_row: int = 0
+    woken_at: float = 0
+    full: bool = False
+
+    def see(
+        self, now: float, drawing: bool, watts: float | None, most_watts_per_amp: float
+    ) -> None:
+        if drawing == bool(self.amps):
+            self.obeyed_at = now
+        if not self.amps or (watts or 0) <= self.amps * most_watts_per_amp:
+            self.within_limit_at = now
+        if drawing and self.amps:
+            self.drew, self.full, self.wakes_in_a_row = True, False, 0
+            self.watts_per_amp = watts / self.amps if watts else self.watts_per_amp
+        self.full |= bool(self.amps) and self.drew and now >= self.obeyed_at + FULL_SECONDS
+
+    def offer(self, now: float, amps: int) -> None:
+        if bool(amps) != bool(self.amps):
+            self.obeyed_at, self.drew = now, False
+            self.pauses += not amps
+        self.amps = amps
+
+    def wake(self, now: float, settings: CarSettings) -> bool:
+        """Whether to withdraw the offer for a moment, as the car seems asleep."""
+        if self.interrupting(now):
+            return True
+        asleep = bool(self.amps) and not self.drew and not self.full and self._ignored(now)
+        tries_left = self.wakes_in_a_row < WAKES_IN_A_ROW and self.wakes < WAKES_IN_A_STAY
+        if asleep and tries_left and self.may_pause(settings):
+            self.wakes, self.wakes_in_a_row, self.woken_at = (
+                self.wakes + 1,
+                self.wakes_in_a_row + 1,
+                now,
+            )
+        return self.interrupting(now)
+
+    def interrupting(self, now: float) -> bool:
+        return self.woken_at <= now < self.woken_at + INTERRUPT_SECONDS
+
+    def may_flicker(self, now: float) -> bool:
+        return self.woken_at <= now < self.woken_at + INTERRUPT_SECONDS + FLICKER_SECONDS
+
+    def may_pause(self, settings: CarSettings) -> bool:
+        return settings.most_pauses is None or self.pauses < settings.most_pauses
+
+    def trouble(self, now: float) -> str | None:
+        if self._ignored(now) and not self.amps:
+            return "the wallbox goes on charging though it was told to pause"
+        if self._ignored(now) and not self.drew and not self.full:
+            return "the car takes nothing: it may be full, asleep, or on a timer of its own"
+        if self.amps and now >= self.within_limit_at + RESPONSE_SECONDS:
+            return "the wallbox lets the car draw more than it was told to"
+        return None
+
+    def _ignored(self, now: float) -> bool:
+        return now >= self.obeyed_at + RESPONSE_SECONDS

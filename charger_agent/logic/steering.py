@@ -1,0 +1,41 @@
+"""One cycle with a car plugged in: see what the last command did, and give the next."""
+
+from charger_agent.logic.arbiter import Arbiter, Command
+from charger_agent.logic.car import IDLE_WATTS, INTERRUPT_SECONDS
+from charger_agent.logic.home import Home
+from charger_agent.logic.session import Session
+from hw.interfaces import MeterReading, Pilot
+
+# Only most of what a slow meter has not shown is counted on: a stop that is early means a restart.
+_UNREAD_SHARE, _LONGEST_UNREAD_SECONDS = 0.8, 120
+_STUCK_METER_SECONDS = 600
+
+
+def is_drawing(state: Pilot, meter: MeterReading) -> bool:
+    return state in (Pilot.C, Pilot.D) if meter.power_w is None else meter.power_w > IDLE_WATTS
+
+
+def steer(
+    session: Session, home: Home, now: float, state: Pilot, meter: MeterReading, limit_w: float
+) -> Command:
+    car, wish = session.car, session.charge_now
+    drawing = is_drawing(state, meter)
+    car.see(now, drawing, meter.power_w, 1.2 * home.wiring.watts(1))
+    if wish and (now >= wish.until or session.metering.total_wh >= wish.until_wh):
+        session.charge_now = None
+    session.watts = max(0, round(meter.power_w or 0))
+
+    unmoved = now - max(session.meter.moved_at, session.drawing_since or now)
+    session.drawing_since = (session.drawing_since or now) if drawing else None
+    unread_wh = _UNREAD_SHARE * session.watts * min(unmoved, _LONGEST_UNREAD_SECONDS) / 3600
+    command = Arbiter(session, home, now, limit_w, int(unread_wh)).decide(state.plugged_in is None)
+
+    session.trouble = car.trouble(now) if state.plugged_in else None
+    if drawing and unmoved > _STUCK_METER_SECONDS:
+        session.trouble = "the car is charging, but the meter gives no believable reading"
+    if not command.amps:
+        car.wakes_in_a_row = 0
+    elif car.wake(now, home.car):
+        command = Command(0, command.reason, car.woken_at + INTERRUPT_SECONDS, interrupt=True)
+    car.offer(now, command.amps)
+    return command

@@ -1,0 +1,99 @@
+"""`fairplug-agent check`: is this install ready to charge?"""
+
+import asyncio
+import contextlib
+import os
+import secrets
+from collections.abc import AsyncIterator
+
+from charger_agent.hardware import Hardware
+from charger_agent.settings import AgentSettings
+from charger_agent.tools.probe import what_to_check
+from hw.devices import open_devices
+from hw.settings import DeviceSettings
+from protocol.link import Link
+from protocol.messages import Down, Hello, Refusal, Welcome
+from protocol.parsing import InputError
+from protocol.wire import decode_down, subscription
+from service.clock import Clock
+from service.tasks import running
+
+CLOCK_TOLERANCE_SECONDS = 10
+
+Finding = tuple[str, bool, str]
+"""What was tested, whether it passed, and what was seen."""
+
+
+async def run_checks(
+    settings: AgentSettings, clock: Clock, seconds: float
+) -> AsyncIterator[Finding]:
+    """Each test waits up to `seconds` for an answer. Nothing is switched or stored."""
+    yield "settings", True, f"charger {settings.charger}, {settings.home.most_watts / 1000:.1f} kW"
+    place = settings.store if settings.store.exists() else settings.store.parent
+    writable = os.access(place, os.W_OK)
+    yield "store", writable, f"{place} is {'' if writable else 'not '}writable"
+    for finding in await _devices(settings, clock, seconds):
+        yield finding
+    for finding in await _link(settings, clock, seconds):
+        yield finding
+
+
+async def _devices(settings: AgentSettings, clock: Clock, seconds: float) -> list[Finding]:
+    try:
+        async with open_devices(settings.wired_wallbox, settings.meter, clock.now) as devices:
+            hardware, loop = Hardware(*devices), asyncio.get_running_loop()
+            deadline = loop.time() + seconds * bool(settings.wallbox.listen)
+            state, reading = await hardware.look()
+            while state is None and loop.time() < deadline:
+                await asyncio.sleep(0.2)
+                state, reading = await hardware.look()
+    except InputError as error:
+        return [("wallbox", False, f"{error}. If the agent is running, stop it first.")]
+    wallbox_ok = state is not None and state.plugged_in is not None
+    # Many OCPP boxes report their meter only during a transaction.
+    meter_ok = reading.energy_wh is not None or bool(state and settings.wallbox.listen)
+
+    def advice(device: DeviceSettings) -> str:
+        return "\n".join([hardware.trouble or "no value", *what_to_check(device)])
+
+    shown = (
+        "no reading yet" if reading.energy_wh is None else f"{reading.energy_wh / 1000:,.3f} kWh"
+    )
+    return [
+        ("wallbox", wallbox_ok, f"state {state}" if wallbox_ok else advice(settings.wallbox)),
+        ("meter", meter_ok, shown if meter_ok else advice(settings.meter or settings.wallbox)),
+    ]
+
+
+async def _link(settings: AgentSettings, clock: Clock, seconds: float) -> list[Finding]:
+    answers: asyncio.Queue[Down] = asyncio.Queue()
+
+    def on_message(topic: str, payload: bytes) -> None:
+        with contextlib.suppress(InputError):
+            if isinstance(message := decode_down(topic, payload), Welcome | Refusal):
+                answers.put_nowait(message)
+
+    name, answer = settings.charger, None
+    link = Link(
+        settings.broker,
+        f"fairplug-check-{secrets.token_hex(4)}",
+        subscription(name, "down"),
+        on_message,
+    )
+    link.repeat(name, "hello", Hello())
+    async with running(link.run()):
+        with contextlib.suppress(TimeoutError):
+            answer = await asyncio.wait_for(answers.get(), seconds)
+        if not link.connected.is_set():
+            return [("broker", False, f"{settings.broker!r}: {link.problem or 'no answer'}")]
+    findings = [("broker", True, f"connected to {settings.broker!r}")]
+    if not isinstance(answer, Welcome):
+        cause = answer.reason if isinstance(answer, Refusal) else "no answer: is it running?"
+        return [*findings, ("aggregator", False, cause)]
+    skew = clock.now() - answer.now
+    in_step = abs(skew) <= CLOCK_TOLERANCE_SECONDS
+    return [
+        *findings,
+        ("aggregator", True, f"{answer.terms.unit_wh / 1000:g} kWh units, {answer.terms.currency}"),
+        ("clock", in_step, f"{skew:+.0f} s from the aggregator's" + ": is NTP on?" * (not in_step)),
+    ]

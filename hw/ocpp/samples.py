@@ -1,0 +1,69 @@
+"""Energy and power from the meter values of either version."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from hw.ocpp.rpc import Payload, mapping, mappings, number
+
+ENERGY, POWER = "Energy.Active.Import.Register", "Power.Active.Import"
+
+
+@dataclass(frozen=True)
+class Samples:
+    energy_wh: list[float]
+    """Oldest first."""
+    begin_wh: float | None
+    """The counter when the transaction began, which some boxes repeat in every message."""
+    power_w: float | None
+
+
+def read_samples(meter_values: object) -> Samples:
+    groups = mappings(meter_values)
+    if None not in (times := [_time(group.get("timestamp")) for group in groups]):
+        groups = [groups[i] for i in sorted(range(len(groups)), key=lambda i: times[i] or 0)]
+    energy, begin, power = [], None, None
+    for group in groups:
+        values = mappings(group.get("sampledValue"))
+        present = [each for each in values if each.get("context") != "Transaction.Begin"]
+        if (wh := _total(present, ENERGY)) is not None:
+            energy.append(wh)
+        if (wh := _total([each for each in values if each not in present], ENERGY)) is not None:
+            begin = wh
+        if (watts := _total(present, POWER)) is not None:
+            power = watts
+    return Samples(energy, begin, power)
+
+
+def _total(values: list[Payload], measurand: str) -> float | None:
+    """The overall value, or failing that the sum of the phases, but never both."""
+    usable = [
+        each
+        for each in values
+        if str(each.get("measurand") or ENERGY).lower() == measurand.lower()
+        and each.get("format") != "SignedData"
+        and _value(each) is not None
+    ]
+    usable = [each for each in usable if each.get("location") in (None, "", "Outlet")] or usable
+    by_phase = {
+        re.sub("-N$", "", str(each.get("phase") or "")): _value(each) or 0 for each in usable
+    }
+    phases = [by_phase[phase] for phase in ("L1", "L2", "L3") if phase in by_phase]
+    return by_phase.get("", sum(phases) if phases else None)
+
+
+def _value(sample: Payload) -> float | None:
+    measure, value = mapping(sample.get("unitOfMeasure")), number(sample.get("value"))
+    unit = str(measure.get("unit") or sample.get("unit") or "w").lower()
+    exponent = (number(measure.get("multiplier")) or 0) + 3 * unit.startswith("k")
+    if value is None or unit not in ("w", "wh", "kw", "kwh") or abs(exponent) > 12:
+        return None
+    return value * float(10**exponent)
+
+
+def _time(text: object) -> float | None:
+    try:
+        moment = datetime.fromisoformat(str(text))
+        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+    except (ValueError, OverflowError):
+        return None

@@ -1,0 +1,126 @@
+import asyncio
+import json
+import ssl
+
+import aiohttp
+import pytest
+import trustme
+
+from hw.interfaces import DeviceError, MeterReading, Pilot
+from tests.support.brokers import program
+from tests.support.commands import ROOT
+from tests.support.ocpp_box import connect, ocpp_box, ocpp_server
+from tests.support.waiting import until
+
+PEERS = ROOT / "tests" / "peers"
+
+
+async def test_a_password_tls_and_one_identity(tmp_path):
+    authority, trust = trustme.CA(), ssl.create_default_context()
+    authority.configure_trust(trust)
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(
+        pem := tmp_path / "box.pem"
+    )
+
+    def login(name, password):
+        header = {"Authorization": aiohttp.encode_basic_auth(name, password)}
+        return {"url": f"wss://127.0.0.1:{{}}/{name}", "ssl": trust, "headers": header}
+
+    async with (
+        ocpp_server(password="4142", certificate=pem, key=pem) as server,
+        connect(*server, **login("box", "4142")) as box,
+    ):
+        assert (await box.boot())["status"] == "Accepted"
+        for name, password, status in (("box", "wrong", 401), ("other", "4142", 404)):
+            with pytest.raises(aiohttp.WSServerHandshakeError, match=str(status)):
+                async with connect(*server, **login(name, password)):
+                    pass
+        async with connect(*server, **login("box", "AB")) as again:
+            await again.boot("Charging")
+            await until(lambda: box.socket.closed)
+            assert await again.charger.state() is Pilot.C
+
+
+async def test_a_box_that_counts_in_watts_and_a_transaction_from_before_our_start():
+    async with ocpp_box(phases=3, pause="stop") as box:
+        key = {"key": "ChargingScheduleAllowedChargingRateUnit", "value": "Power"}
+        box.answers["GetConfiguration"] = {"configurationKey": [key]}
+        await box.boot("Charging")
+        await box.meter(100, transactionId=77)
+        await box.offer(10)
+        period = box.profiles[0]["chargingSchedule"]["chargingSchedulePeriod"][0]
+        assert period == {"startPeriod": 0, "limit": 6900, "numberPhases": 3}
+        await box.offer(0)
+        assert box.sent("RemoteStopTransaction") == [{"transactionId": 77}]
+
+
+async def test_faults_and_refusals_are_told():
+    async with ocpp_box() as box:
+        box.answers["SetChargingProfile"] = {"status": "NotSupported"}
+        await box.boot()
+        with pytest.raises(DeviceError, match="rejects every charging profile"):
+            await box.offer(0)
+        await box.status("Faulted", errorCode="GroundFailure")
+        assert (await box.charger.state(), box.charger.fault) == (Pilot.F, "GroundFailure")
+        assert await box.say("Nonsense") == "NotImplemented"
+
+
+async def test_version_201_units_and_states():
+    async with ocpp_box(protocols=("ocpp2.0.1",)) as box:
+        samples = [
+            {"value": 12.345, "unitOfMeasure": {"unit": "kWh"}},
+            {
+                "value": 3.5,
+                "measurand": "Power.Active.Import",
+                "unitOfMeasure": {"unit": "W", "multiplier": 3},
+            },
+        ]
+        info = {"transactionId": "t", "chargingState": "Charging"}
+        await box.say(
+            "TransactionEvent",
+            eventType="Updated",
+            transactionInfo=info,
+            meterValue=[{"sampledValue": samples}],
+        )
+        await box.say("StatusNotification", evseId=1, connectorStatus="Occupied")
+        await box.say("StatusNotification", evseId=2, connectorStatus="Available")
+        assert (await box.charger.state(), await box.charger.read()) == (
+            Pilot.C,
+            MeterReading(12_345, 3500),
+        )
+        await box.say("TransactionEvent", eventType="Ended", transactionInfo={"transactionId": "t"})
+        assert (await box.charger.state(), await box.charger.read()) == (
+            Pilot.B,
+            MeterReading(12_345, 0),
+        )
+
+
+@pytest.mark.parametrize("protocol", ["ocpp1.6", "ocpp2.0.1"])
+async def test_ocpp_rpc_in_strict_mode_accepts_all_that_we_say(protocol):
+    if not (PEERS / "node_modules").exists():
+        pytest.skip("needs npm's ocpp-rpc: run `npm ci` in tests/peers")
+    async with ocpp_server(pause="stop") as (charger, _):
+        peer = await asyncio.create_subprocess_exec(
+            program("node", "nodejs"),
+            PEERS / "wallbox.js",
+            f"ws://127.0.0.1:{charger.port}",
+            protocol,
+            stdout=asyncio.subprocess.PIPE,
+        )
+        try:
+            heard = []
+            while not any(line.get("method", "").startswith("Get") for line in heard):
+                heard.append(json.loads(await peer.stdout.readline()))
+            await until(lambda: charger.ready and charger.station.state is Pilot.B)
+            await charger.offer(13)
+            await until(lambda: charger.station.state is Pilot.C)
+            assert (await charger.read()).energy_wh == 5100
+            await charger.offer(0)
+            await until(lambda: charger.station.state is Pilot.F)
+            await charger.offer(6)
+            assert ((await charger.read()).energy_wh, charger.warning) == (5200, None)
+        finally:
+            peer.terminate()
+            heard += map(json.loads, (await peer.communicate())[0].splitlines())
+    assert [line for line in heard if "invalid" in line] == []
+    assert len({line["method"] for line in heard}) == 7
