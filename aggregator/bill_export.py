@@ -1,7 +1,7 @@
 """Bills as a table, as CSV and as JSON. Amounts are in the currency unit here, not millionths."""
 
 import csv
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import UTC, tzinfo
 from decimal import Decimal
 from typing import TextIO
@@ -15,9 +15,12 @@ from service.bill_view import check_label
 from service.local_time import iso_utc, show_time
 from service.terminal import kwh, table
 
+Labels = Callable[[str], str]
+
 COLUMNS = (
     "market",
     "charger",
+    "label",
     "household",
     "session",
     "plugged_at",
@@ -33,11 +36,12 @@ COLUMNS = (
 )
 
 
-def summary(issued: IssuedBill) -> dict[str, object]:
+def summary(issued: IssuedBill, labels: Labels) -> dict[str, object]:
     bill, metering = issued.bill, issued.bill.metering
     values = (
         issued.market,
         issued.charger,
+        labels(issued.charger),
         issued.household,
         bill.session,
         iso_utc(metering.plugged_at),
@@ -54,7 +58,7 @@ def summary(issued: IssuedBill) -> dict[str, object]:
     return dict(zip(COLUMNS, values, strict=True))
 
 
-def in_full(issued: IssuedBill) -> dict[str, object]:
+def in_full(issued: IssuedBill, labels: Labels) -> dict[str, object]:
     bill, terms = issued.bill, issued.bill.terms
 
     def line(each: Line) -> dict[str, object]:
@@ -65,7 +69,7 @@ def in_full(issued: IssuedBill) -> dict[str, object]:
             "amount": to_decimal(each.amount),
         }
 
-    return summary(issued) | {
+    return summary(issued, labels) | {
         "unit_kwh": _kwh(terms.unit_wh),
         "units": [line(each) for each in bill.units],
         "outside": [line(each) for each in bill.outside],
@@ -89,11 +93,15 @@ def in_full(issued: IssuedBill) -> dict[str, object]:
     }
 
 
-def write_csv(bills: Iterable[IssuedBill], out: TextIO) -> None:
-    # No cell can be a formula: every name begins with a letter or a digit.
+def write_csv(bills: Iterable[IssuedBill], labels: Labels, out: TextIO) -> None:
+    def harmless(name: str) -> str:
+        """A label is the only free text here, and a spreadsheet would run one that is a formula."""
+        label = labels(name)
+        return "'" * label.lstrip().startswith(("=", "+", "-", "@")) + label
+
     writer = csv.DictWriter(out, COLUMNS, lineterminator="\n")
     writer.writeheader()
-    writer.writerows(map(summary, bills))
+    writer.writerows(summary(each, harmless) for each in bills)
 
 
 def bill_table(bills: Iterable[IssuedBill], zones: Mapping[str, tzinfo]) -> Table:

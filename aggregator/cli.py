@@ -13,7 +13,7 @@ from aggregator.bill_export import bill_table, in_full, write_csv
 from aggregator.cost_views import cost_records, cost_table, price_records, price_summary
 from aggregator.costs.readers import ReadOptions, read_prices
 from aggregator.daemon import AggregatorDaemon
-from aggregator.ledger.bills import find_bills
+from aggregator.ledger.bills import BillFilter, find_bills
 from aggregator.ledger.database import open_database
 from aggregator.ledger.prices import PriceLedger
 from aggregator.price_flags import zone_flag
@@ -24,6 +24,7 @@ from service.bill_view import bill_view
 from service.clock import open_clock
 from service.local_time import TimeOfDay
 from service.logs import LogSettings, configure_logging
+from service.private import password_in
 from service.settings import load_settings
 from service.tasks import run_until_signalled
 from service.terminal import complain, console, new_app, print_json, printable
@@ -62,27 +63,33 @@ def bills(
         raise InputError(f"{settings.ledger} does not exist yet: `serve` creates it")
     zones = {each.name: each.timezone for each in settings.markets}
     zone = zones.get(market or "", settings.markets[0].timezone)
+    days = _midnight(since, zone), _midnight(until, zone, days_later=1)
     found = list(
-        find_bills(
-            open_database(settings.ledger),
-            since=_midnight(since, zone),
-            before=_midnight(until, zone, days_later=1),
-            market=market,
-            charger=charger,
-            session=session,
-        )
+        find_bills(open_database(settings.ledger), BillFilter(market, charger, session, *days))
     )
+    labels = settings.labels
     if session is not None and not found:
         raise InputError(f"there is no bill for session {session!r}")
     if as_json:
-        print_json([in_full(each) for each in found])
+        print_json([in_full(each, labels) for each in found])
     elif as_csv:
-        write_csv(found, sys.stdout)
+        write_csv(found, labels, sys.stdout)
     elif session is not None:
         for each in found:
             console().print(bill_view(each.bill, each.differences, zones.get(each.market, UTC)))
     else:
         console().print(bill_table(found, zones) if found else "No bills.")
+
+
+@app.command()
+def password(
+    path: SettingsFile = DEFAULT_SETTINGS,
+    new: Annotated[bool, typer.Option("--new", help="Make another; logs everyone out.")] = False,
+) -> None:
+    """Show the password for the operator's page and its API."""
+    if (web := load_settings(path, AggregatorSettings).web) is None:
+        raise InputError(f"{path} has no `web` section, so there is no page")
+    print(password_in(web.password_file, renew=new))
 
 
 @app.command()

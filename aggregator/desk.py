@@ -50,19 +50,20 @@ class Desk:
         market.advance(now)
         changes = market.take_changes()
         self._ledger.save(changes)
-        self._tell_operator(changes, time.perf_counter() - started)
+        changes.seconds = time.perf_counter() - started
+        self._tell_operator(changes)
         return changes
 
     def _recall(self, market: Market, charger: str, session: str) -> None:
         if stored := self._ledger.session(charger, session):
             market.recall(stored)
 
-    def _tell_operator(self, changes: Changes, seconds: float) -> None:
+    def _tell_operator(self, changes: Changes) -> None:
         for each in changes.cleared:
             start = show_time(self._rules.terms.start_of(each.slot), self._settings.timezone)
             event = "slot priced after its start" if each.missed else "slot cleared"
             self._log.info(
-                event, slot=start, cars=each.cars, units=each.units, took=round(seconds, 3)
+                event, slot=start, cars=each.cars, units=each.units, took=round(changes.seconds, 3)
             )
             if each.curtailed_cars:
                 self._log.warning(

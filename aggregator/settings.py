@@ -1,6 +1,7 @@
 """The aggregator's settings file."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
@@ -13,16 +14,18 @@ from aggregator.costs.supply import SupplySettings
 from aggregator.market.rules import Enrolment, Rules
 from aggregator.mechanism import MECHANISMS
 from protocol.link import Broker, Host, Port
-from protocol.messages import Name
+from protocol.messages import Label, Name
 from protocol.money import Amount
 from protocol.parsing import InputError
 from protocol.terms import LONGEST_STAY_HOURS, Currency, Rate, Terms
 from service.logs import LogSettings
 from service.settings import Section
+from service.web.site import WebSettings
 
 
 class ChargerSettings(Section, frozen=True, kw_only=True):
     name: Name
+    label: Label | None = None
     household: Name | None = None
     rate: Rate = 1
 
@@ -86,6 +89,7 @@ class AggregatorSettings(Section, frozen=True, kw_only=True):
     markets: Annotated[tuple[MarketSettings, ...], Meta(min_length=1)]
     broker: Broker | None = None
     embedded_broker: EmbeddedBroker | None = None
+    web: WebSettings | None = None
     log: LogSettings = LogSettings()
     clock_file: Path | None = None
 
@@ -98,6 +102,11 @@ class AggregatorSettings(Section, frozen=True, kw_only=True):
         ):
             if twice := [name for name, count in Counter(names).items() if count > 1]:
                 raise ValueError(f"{field}: {twice[0]} is listed twice")
+
+    @property
+    def labels(self) -> Callable[[str], str]:
+        known = {c.name: c.label for market in self.markets for c in market.enrolled if c.label}
+        return lambda name: known.get(name, name)
 
     def market(self, name: str | None) -> MarketSettings:
         """With no name, the only one."""

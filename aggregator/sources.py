@@ -25,6 +25,7 @@ async def open_sources(
     supply = SupplyModel(ledger.load() if ledger else PriceSeries(), market.supply, terms, zone)
     store = ledger.save if ledger and keep else lambda series, now: None
     feed = Feed(prices, zone, market.currency, supply, store)
+    feed.received_at = ledger.received_at() if ledger else None
     await feed.refresh(now)
     # A server may be down for a while, but a file that has never been read is a mistake.
     if feed.problem and (prices.file or prices.folder) and not supply.prices.intervals:

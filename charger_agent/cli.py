@@ -11,20 +11,23 @@ from msgspec.structs import replace
 
 from charger_agent.daemon import AgentDaemon
 from charger_agent.logic.agent import charge_now_wh
-from charger_agent.logic.profile import MOST_KWH
+from charger_agent.logic.outlook import charge_now_price
+from charger_agent.logic.profile import parse_kwh
 from charger_agent.logic.requests import ChangeNeed, StartCharging, StopCharging
 from charger_agent.logic.session import Session
 from charger_agent.settings import AgentSettings
-from charger_agent.status import charge_now_price, describe
 from charger_agent.store import Store
 from charger_agent.tools.check import run_checks
 from charger_agent.tools.probe import devices, probe
-from protocol.money import Amount, parse_number, show
+from charger_agent.wording import describe
+from protocol.money import Amount, show
 from protocol.parsing import InputError
+from protocol.terms import Terms
 from service.bill_view import bill_view, check_label
 from service.clock import open_clock
 from service.local_time import TimeOfDay, show_time
 from service.logs import LogSettings, configure_logging
+from service.private import password_in
 from service.settings import load_settings
 from service.tasks import run_until_signalled
 from service.terminal import console, kwh, new_app, printable, table
@@ -74,7 +77,11 @@ def status(path: SettingsFile = DEFAULT_SETTINGS) -> None:
     """Say whether the car is charging and why, and what is planned."""
     with _opened(path) as (settings, store, now):
         session = _stay(store)
-        lines = describe(session, now, settings.timezone) if session else ["No car is plugged in."]
+        lines = (
+            describe(session, settings.home, store.fact(Terms), now)
+            if session
+            else ["No car is plugged in."]
+        )
         print("\n".join(map(printable, lines)))
 
 
@@ -92,9 +99,9 @@ def need(
         session, time = _required_stay(store), _option("--by", by, TimeOfDay.parse)
         asked = {
             "leave_at": None if time is None else time.next_after(now, settings.timezone),
-            "must_wh": _option("--kwh", kwh, _watt_hours),
+            "must_wh": _option("--kwh", kwh, parse_kwh),
             "must_price": _option("--up-to", up_to, Amount.parse),
-            "extra_wh": _option("--extra-kwh", extra_kwh, _watt_hours),
+            "extra_wh": _option("--extra-kwh", extra_kwh, parse_kwh),
             "extra_price": _option("--extra-up-to", extra_up_to, Amount.parse),
         }
         if not (changes := {key: int(new) for key, new in asked.items() if new is not None}):
@@ -122,12 +129,26 @@ def charge_now(
             store.leave_request(StopCharging(session.id))
             print("Back to the plan.")
             return
-        wh = charge_now_wh(session) if kwh is None else _option("--kwh", kwh, _watt_hours)
+        wh = charge_now_wh(session) if kwh is None else _option("--kwh", kwh, parse_kwh)
         if not wh:
             raise InputError("--kwh: must be above zero")
         store.leave_request(StartCharging(session.id, wh))
-        price = charge_now_price(session.plan, store.terms(), now)
+        price = "the operator's standard rate or more"
+        if terms := store.fact(Terms):
+            per_kwh = show(charge_now_price(session, terms, now), terms.currency, 2)
+            price = f"{per_kwh} {terms.currency} a kWh in this slot"
         print(f"Charging {wh / 1000:g} kWh now, at {price}.")
+
+
+@app.command()
+def pair(
+    path: SettingsFile = DEFAULT_SETTINGS,
+    new: Annotated[bool, typer.Option("--new", help="Make another; unpairs every phone.")] = False,
+) -> None:
+    """Show the pairing code for the driver's page."""
+    if (web := load_settings(path, AgentSettings).web) is None:
+        raise InputError(f"{path} has no `web` section, so there is no page")
+    print(password_in(web.password_file, renew=new))
 
 
 @app.command()
@@ -182,9 +203,3 @@ def _option(flag: str, text: str | None, parse: Callable[[str], T]) -> T | None:
         return None if text is None else parse(text)
     except ValueError as error:
         raise InputError(f"{flag}: {error}") from None
-
-
-def _watt_hours(text: str) -> int:
-    if not 0 <= (number := parse_number(text)) <= MOST_KWH:
-        raise ValueError(f"expected 0 to {MOST_KWH} kWh, got {text}")
-    return round(number * 1000)

@@ -7,19 +7,22 @@ from zoneinfo import ZoneInfo
 from msgspec import Meta
 from msgspec.structs import replace
 
+from charger_agent.home_assistant import HomeAssistantSettings
 from charger_agent.logic.car import CarSettings
 from charger_agent.logic.home import Home, Wiring
 from charger_agent.logic.profile import Habit
 from charger_agent.power_limit import LimitSettings
 from hw.settings import DeviceSettings
 from protocol.link import Broker
-from protocol.messages import Name
+from protocol.messages import Label, Name
 from service.logs import LogSettings
 from service.settings import Section
+from service.web.site import WebSettings
 
 
 class AgentSettings(Section, frozen=True, kw_only=True):
     charger: Name
+    label: Label | None = None
     broker: Broker
     store: Path
     wallbox: DeviceSettings
@@ -31,6 +34,8 @@ class AgentSettings(Section, frozen=True, kw_only=True):
     profile: Annotated[tuple[Habit, ...], Meta(min_length=1, max_length=50)]
     poll_seconds: Annotated[float, Meta(ge=0.1, le=300)] = 2
     debounce_seconds: Annotated[float, Meta(ge=0, le=300)] = 5
+    web: WebSettings | None = None
+    home_assistant: HomeAssistantSettings | None = None
     log: LogSettings = LogSettings()
     clock_file: Path | None = None
 

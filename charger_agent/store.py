@@ -6,6 +6,7 @@ its session until the aggregator's receipt arrives.
 
 import sqlite3
 from pathlib import Path
+from typing import TypeVar
 
 import msgspec
 
@@ -13,16 +14,18 @@ from charger_agent.logic.agent import Changes
 from charger_agent.logic.requests import Request
 from charger_agent.logic.session import Session
 from protocol.parsing import InputError
-from protocol.terms import Terms
 
 FORMAT_VERSION = 1
+
+Fact = TypeVar("Fact", bound=msgspec.Struct)
 
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS sessions (
     id TEXT PRIMARY KEY, plugged_at INTEGER NOT NULL, billed INTEGER NOT NULL, state TEXT NOT NULL
 );
-CREATE TABLE IF NOT EXISTS terms (id INTEGER PRIMARY KEY CHECK (id = 1), terms TEXT NOT NULL);
+CREATE INDEX IF NOT EXISTS sessions_by_time ON sessions (billed, plugged_at);
+CREATE TABLE IF NOT EXISTS facts (name TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE IF NOT EXISTS requests (id INTEGER PRIMARY KEY AUTOINCREMENT, request TEXT NOT NULL);
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
@@ -57,20 +60,23 @@ class Store:
                     "INSERT OR REPLACE INTO sessions VALUES (?, ?, ?, ?)",
                     (session.id, session.metering.plugged_at, bool(session.bill), _json(session)),
                 )
-            if changes.terms:
-                self._db.execute("REPLACE INTO terms VALUES (1, ?)", (_json(changes.terms),))
+            for fact in filter(None, (changes.terms, changes.preferences)):
+                self._db.execute(
+                    "REPLACE INTO facts VALUES (?, ?)", (type(fact).__name__, _json(fact))
+                )
             if handled_through is not None:
                 self._db.execute("DELETE FROM requests WHERE id <= ?", (handled_through,))
 
-    def terms(self) -> Terms | None:
-        row = self._db.execute("SELECT terms FROM terms").fetchone()
-        return msgspec.json.decode(row[0], type=Terms) if row else None
+    def fact(self, kind: type[Fact]) -> Fact | None:
+        row = self._db.execute("SELECT value FROM facts WHERE name = ?", [kind.__name__]).fetchone()
+        return msgspec.json.decode(row[0], type=kind) if row else None
 
-    def sessions(self, *, billed: bool) -> list[Session]:
-        query = "SELECT state FROM sessions WHERE billed = ? ORDER BY plugged_at"
-        return [
-            msgspec.json.decode(row[0], type=Session) for row in self._db.execute(query, [billed])
-        ]
+    def sessions(self, *, billed: bool, since: int = 0) -> list[Session]:
+        query = (
+            "SELECT state FROM sessions WHERE billed = ? AND plugged_at >= ? ORDER BY plugged_at"
+        )
+        rows = self._db.execute(query, [billed, since])
+        return [msgspec.json.decode(row[0], type=Session) for row in rows]
 
     def session(self, name: str) -> Session | None:
         row = self._db.execute("SELECT state FROM sessions WHERE id = ?", [name]).fetchone()

@@ -17,3 +17,6 @@ profile:
   - days: [sat, sun]
     by: "10:00"
     must: {kwh: 6, up_to: 30}
+
+# The driver's page. `fairplug-agent pair` shows its code.
+web: {listen: "0.0.0.0:8080", password_file: pairing-code}

@@ -1,24 +1,16 @@
 """The settings of a wallbox or a meter."""
 
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
 from msgspec import Meta
 
 from hw.modbus.register_map import Baud, Parity, Unit
 from protocol.link import Host, Port
+from service.address import Address
 from service.settings import Section
 
 Pin = Annotated[int, Meta(ge=0, le=27)]
-
-
-class Address(tuple[str, int]):
-    @classmethod
-    def parse(cls, raw: object) -> Self:
-        host, colon, port = str(raw).rpartition(":")
-        if not (colon and host and port.isdecimal() and int(port) <= 0xFFFF):
-            raise ValueError(f"expected HOST:PORT, such as 0.0.0.0:9000, got {str(raw)[:60]}")
-        return cls((host.strip("[]"), int(port)))
 
 
 class DeviceSettings(Section, frozen=True, kw_only=True):

@@ -52,13 +52,15 @@ class Link:
         self,
         broker: Broker,
         client_id: str,
-        subscription: str,
+        subscription: str | list[str],
         on_message: Callable[[str, bytes], None],
         on_connect: Callable[[], None] = lambda: None,
+        will: tuple[str, bytes] | None = None,
     ) -> None:
+        self._will = will
         self._broker, self._client_id, self._subscription = broker, client_id, subscription
         self._on_message, self._on_connect = on_message, on_connect
-        self._outgoing: asyncio.Queue[tuple[str, bytes]] = asyncio.Queue()
+        self._outgoing: asyncio.Queue[tuple[str, bytes, bool]] = asyncio.Queue()
         self._unanswered: dict[str, dict[str, _Unanswered]] = {}
         self.connected = asyncio.Event()
         self.problem: str | None = None
@@ -68,10 +70,19 @@ class Link:
     def all_answered(self) -> bool:
         return not self._unanswered
 
+    @property
+    def being_ignored(self) -> bool:
+        """Whether something has had to be repeated twice."""
+        waits = (item.wait for waiting in self._unanswered.values() for item in waiting.values())
+        return any(wait > 2 * FIRST_WAIT_SECONDS for wait in waits)
+
     def send(self, charger: str, message: Up | Down) -> None:
         """Send once, if connected. For answers: the other side asks again if one is lost."""
+        self.publish(*encode(charger, message))
+
+    def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
         if self.connected.is_set():
-            self._outgoing.put_nowait(encode(charger, message))
+            self._outgoing.put_nowait((topic, payload, retain))
 
     def repeat(self, charger: str, key: str, message: Up | Down | None) -> None:
         """Keep sending `message`, until another takes its `key` or `None` marks it answered."""
@@ -79,7 +90,8 @@ class Link:
         if message is None:
             waiting.pop(key, None)
         elif key not in waiting or waiting[key].message != message:
-            waiting[key] = _Unanswered(message, time.monotonic() + FIRST_WAIT_SECONDS)
+            wait = waiting[key].wait if key in waiting else FIRST_WAIT_SECONDS
+            waiting[key] = _Unanswered(message, time.monotonic() + FIRST_WAIT_SECONDS, wait)
             self.send(charger, message)
         if not waiting:
             del self._unanswered[charger]
@@ -115,26 +127,39 @@ class Link:
             broker.port,
             username=broker.username,
             password=broker.password,
+            will=aiomqtt.Will(*self._will, retain=True) if self._will else None,
             identifier=self._client_id,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         ) as client:
-            await client.subscribe(self._subscription)
+            wanted = self._subscription
+            for topics in [wanted] if isinstance(wanted, str) else wanted:
+                await client.subscribe(topics)
             log.info("broker connected", broker=repr(broker))
             self._outgoing = asyncio.Queue()
             self.connected.set()
             for charger in self._unanswered:
                 self.repeat_now(charger)
             self._on_connect()
-            async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(self._publish(client))
-                tasks.create_task(self._repeat_when_due())
-                async for message in client.messages:
-                    if not message.retain:
-                        self._on_message(message.topic.value, message.payload)
+            try:
+                await self._exchange(client)
+            except asyncio.CancelledError:
+                # A broker sends the will only when we vanish, not when we say goodbye.
+                if self._will:
+                    await client.publish(*self._will, retain=True, timeout=1)
+                raise
+
+    async def _exchange(self, client: aiomqtt.Client) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._publish(client))
+            tasks.create_task(self._repeat_when_due())
+            async for message in client.messages:
+                if not message.retain:
+                    self._on_message(message.topic.value, message.payload)
 
     async def _publish(self, client: aiomqtt.Client) -> None:
         while True:
-            await client.publish(*await self._outgoing.get())
+            topic, payload, retain = await self._outgoing.get()
+            await client.publish(topic, payload, retain=retain)
 
     async def _repeat_when_due(self) -> None:
         while True:

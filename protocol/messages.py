@@ -13,6 +13,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
+from protocol.money import share
 from protocol.terms import Money, Rate, Terms
 
 MOST_ITEMS = 500
@@ -21,6 +22,8 @@ HELLO_SECONDS = 900
 """An agent says hello on connecting, when its trouble changes, and this often."""
 
 Name = Annotated[str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}\Z")]
+Label = Annotated[str, Meta(max_length=100)]
+"""Any text, for people to read. A name goes into topics, so it is plain."""
 Time = Annotated[int, Meta(ge=0, le=2**33)]
 Slot = Annotated[int, Meta(ge=-1, le=2**33)]
 Count = Annotated[int, Meta(ge=0, le=2**31 - 1)]
@@ -186,6 +189,11 @@ class Bill(Struct, frozen=True, kw_only=True):
     @property
     def billed_wh(self) -> int:
         return sum(line.wh for line in self.units + self.outside)
+
+    @property
+    def saving(self) -> int:
+        """Against the standard rate."""
+        return share(self.terms.standard_rate, self.billed_wh, 1000) - self.total
 
 
 class Verdict(Struct, frozen=True, kw_only=True):

@@ -44,8 +44,13 @@ def require_server_extra(command: str) -> None:
         )
 
 
+def exact_json(value: object) -> str:
+    """A `Decimal` becomes a number with all of its digits."""
+    return _JSON.encode(value).decode()
+
+
 def print_json(value: object) -> None:
-    print(_JSON.encode(value).decode(), flush=True)
+    print(exact_json(value), flush=True)
 
 
 def printable(text: str) -> str:

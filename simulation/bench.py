@@ -12,7 +12,6 @@ from typing import Annotated, Literal
 import typer
 
 from hw.modbus.register_map import built_in_maps, find_map
-from hw.settings import Address
 from hw.sim.car import Car
 from hw.sim.modbus_server import serve_serial, serve_tcp
 from hw.sim.ocpp_client import ChargePoint
@@ -20,6 +19,7 @@ from hw.sim.personas import PERSONAS, Persona
 from hw.sim.wallbox import FAULTS, Wallbox
 from protocol.money import parse_number
 from protocol.parsing import InputError
+from service.address import Address
 from service.files import decode, read_bytes
 from service.logs import LogSettings, configure_logging
 from service.tasks import run_until_signalled, running

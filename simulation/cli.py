@@ -19,13 +19,14 @@ from aggregator.tables.times import MissingZoneError
 from protocol.money import to_decimal
 from protocol.parsing import InputError
 from service.logs import LogSettings, configure_logging
+from service.tasks import run_until_signalled
 from service.terminal import complain, console, new_app, print_json, printable, table
 from simulation.audit.faults import FAULTS
 from simulation.audit.report import audit_line, audit_text
 from simulation.audit.search import Subject, batches, combined, try_batch
 from simulation.bench import charger
 from simulation.demo.cast import cast_for, local_zone
-from simulation.demo.day import live_a_day
+from simulation.demo.day import headless_day, watched_days
 from simulation.paper_day import paper_prices
 from simulation.parallel import run_all
 from simulation.replay.command import replay
@@ -132,7 +133,8 @@ def demo(
     timezone: price_flags.Timezone = None,
     unit: price_flags.Unit = None,
     keep: Annotated[Path | None, typer.Option(help="A new folder for settings and ledger.")] = None,
-    headless: Annotated[bool, typer.Option("--headless", help="No live view; full speed.")] = False,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="For the pages; default: any.")] = 0,
+    headless: Annotated[bool, typer.Option("--headless", help="No view, no pages; exit.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Watch a street live through an afternoon, a night and a morning, in about a minute."""
@@ -147,7 +149,10 @@ def demo(
         folder = (
             _new_folder(keep) if keep else Path(stack.enter_context(tempfile.TemporaryDirectory()))
         )
-        results = asyncio.run(live_a_day(cast, folder, screen, watched=not headless))
+        if screen and not headless:
+            run_until_signalled(watched_days(cast, folder, screen, port))
+            return
+        results = asyncio.run(headless_day(cast, folder, screen))
     if as_json:
         print_json(results.line())
     if results.verified < results.sessions:

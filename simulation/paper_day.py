@@ -16,11 +16,11 @@ _PAPER_DAY = """
 
 
 def paper_prices() -> PriceSeries:
-    """The paper's day, and the same again for the morning after, as in the paper."""
+    """The paper's day, repeated as in the paper, for a month."""
     zone = ZoneInfo("Asia/Tokyo")
     midnight = TimeOfDay(0).on(date(2013, 6, 5), zone)
     intervals = [
         Interval(midnight + 1800 * i, midnight + 1800 * (i + 1), Decimal(price))
-        for i, price in enumerate(2 * _PAPER_DAY.split())
+        for i, price in enumerate(30 * _PAPER_DAY.split())
     ]
     return PriceSeries(intervals, "JPY", zone)

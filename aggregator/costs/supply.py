@@ -13,7 +13,7 @@ from msgspec import Meta
 from aggregator.costs.profiles import QUARTER_HOUR, ProfileSettings, read_profile
 from aggregator.costs.series import PriceSeries
 from aggregator.mechanism import CostCurve
-from protocol.money import Amount
+from protocol.money import Amount, share
 from protocol.terms import Terms
 from service.local_time import TimeOfDay
 from service.settings import Section
@@ -64,7 +64,7 @@ class SupplyModel:
             per_kwh = round((spot + settings.grid_fee) * (1 + settings.tax_percent / 100))
         grid, solar = terms.per_unit(per_kwh), terms.per_unit(settings.solar_price)
 
-        whole, part = divmod(max(0, self._surplus_wh(slot)), terms.unit_wh)
+        whole, part = divmod(max(0, self.surplus_wh(slot)), terms.unit_wh)
         mixed = [round(grid + (solar - grid) * part / terms.unit_wh)] if part else []
         return CostCurve(
             costs=(*[solar] * whole, *mixed, grid),
@@ -78,9 +78,9 @@ class SupplyModel:
         if self._settings.limit_kw is None:
             return None
         feeder_wh = round(self._settings.limit_kw * self._terms.slot_seconds / 3.6)
-        return max(0, (feeder_wh + self._surplus_wh(slot)) // self._terms.unit_wh)
+        return max(0, (feeder_wh + self.surplus_wh(slot)) // self._terms.unit_wh)
 
-    def _surplus_wh(self, slot: int) -> int:
+    def surplus_wh(self, slot: int) -> int:
         quarters = range(self._terms.start_of(slot), self._terms.start_of(slot + 1), QUARTER_HOUR)
         return round(250 * math.fsum(map(self._surplus_kw, quarters)))
 
@@ -93,3 +93,9 @@ class SupplyModel:
         )
         solar, load = (profile(quarter) if profile else 0 for profile in (self._solar, self._load))
         return spare + solar - load
+
+
+def cost_of_energy(curve: CostCurve, wh: int, unit_wh: int) -> int:
+    units, rest = divmod(wh, unit_wh)
+    *whole, last = curve.first(units + 1).tolist()
+    return int(sum(whole)) + share(last, rest, unit_wh)

@@ -1,17 +1,19 @@
 """A market's state in the ledger. All that one step changed is committed together."""
 
 import zlib
+from collections import Counter
 from dataclasses import asdict, dataclass
 
 import msgspec
 import numpy as np
-from sqlalchemy import Connection, Engine, insert, select, update
+from sqlalchemy import Connection, Engine, bindparam, insert, select, update
 
 from aggregator.ledger import schema
 from aggregator.ledger.rows import replace_rows, to_json
 from aggregator.market.market import Changes, MarketState
 from aggregator.market.session import Bid, Session
 from aggregator.mechanism import FORECAST_DAYS, CostCurve, Ratchet, Report
+from protocol.billing import energy_by_slot
 from protocol.parsing import InputError
 from protocol.terms import Terms
 
@@ -106,9 +108,12 @@ class MarketLedger:
                     "curtailed_cars": slot.curtailed_cars,
                 }
                 costs = to_json(asdict(slot.costs))
-                db.execute(insert(schema.slots).values(market=self.market, costs=costs, **row))
+                db.execute(
+                    insert(schema.slots).values(market=self.market, costs=costs, billed_wh=0, **row)
+                )
             if changes.billed:
                 db.execute(insert(schema.bills), [self._bill_row(each) for each in changes.billed])
+                self._add_billed_energy(db, changes.billed)
             for each in changes.checked:
                 query = update(schema.bills).filter_by(**self._key(each))
                 db.execute(query.values(differences=to_json(each.differences)))
@@ -136,12 +141,28 @@ class MarketLedger:
         }
 
     def _bill_row(self, session: Session) -> Row:
-        left_at, bill = session.metering.left_at, to_json(session.bill)
+        bill = session.bill
+        assert bill is not None
         return self._key(session) | {
             "household": session.household,
-            "left_at": left_at,
-            "bill": bill,
+            "left_at": bill.metering.left_at,
+            "wh": bill.billed_wh,
+            "curtailed_wh": bill.curtailed_wh,
+            "total": bill.total,
+            "bill": to_json(bill),
         }
+
+    def _add_billed_energy(self, db: Connection, billed: list[Session]) -> None:
+        energy: Counter[int] = Counter()
+        for session in billed:
+            for part in energy_by_slot(self.terms, session.metering):
+                energy.update(part)
+        slots = schema.slots.c
+        query = update(schema.slots).where(
+            slots.market == self.market, slots.slot == bindparam("at")
+        )
+        if rows := [{"at": slot, "wh": wh} for slot, wh in energy.items()]:
+            db.execute(query.values(billed_wh=slots.billed_wh + bindparam("wh")), rows)
 
 
 def _session(text: str) -> Session:

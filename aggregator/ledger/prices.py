@@ -23,6 +23,14 @@ class PriceLedger:
         rows = msgspec.json.decode(text or "[]", type=list[tuple[int, int, Decimal]])
         return PriceSeries([Interval(*row) for row in rows])
 
+    def received_at(self) -> int | None:
+        prices = schema.prices.c
+        with self.engine.begin() as db:
+            found: int | None = db.scalar(
+                select(prices.received_at).where(prices.market == self.market)
+            )
+        return found
+
     def save(self, series: PriceSeries, now: int) -> None:
         row = {"market": self.market, "received_at": now, "intervals": to_json(series.intervals)}
         with self.engine.begin() as db:

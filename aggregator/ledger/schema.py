@@ -50,6 +50,7 @@ slots = Table(
     Column("costs", Text, nullable=False),
     Column("missed", Boolean, nullable=False),
     Column("units", Integer, nullable=False),
+    Column("billed_wh", BigInteger, nullable=False),
     Column("curtailed_cars", Integer, nullable=False),
 )
 
@@ -86,7 +87,10 @@ bills = Table(
     _name("session"),
     Column("household", String(64), nullable=False),
     Column("left_at", BigInteger, nullable=False),
+    Column("wh", BigInteger, nullable=False),
+    Column("curtailed_wh", BigInteger, nullable=False),
+    Column("total", BigInteger, nullable=False),
     Column("bill", Text, nullable=False),
     Column("differences", Text),
-    Index("bills_by_time", "left_at"),
+    Index("bills_by_time", "market", "left_at"),
 )

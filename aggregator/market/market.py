@@ -53,6 +53,8 @@ class Changes:
     """Settled, and out of the virtual market: no longer held in memory."""
     cleared: list[ClearedSlot] = field(default_factory=list)
     ratchet: Ratchet | None = None
+    seconds: float = 0
+    """How long they took to make and store, which the shell measures."""
     replies: list[tuple[str, Welcome | Receipt | Refusal]] = field(default_factory=list)
 
 

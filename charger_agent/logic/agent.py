@@ -12,13 +12,13 @@ from itertools import zip_longest
 from msgspec.structs import replace
 
 from charger_agent.logic.arbiter import Command
-from charger_agent.logic.car import CarWatch
+from charger_agent.logic.car import IDLE_WATTS, CarWatch
 from charger_agent.logic.checks import check_bill, check_plan
 from charger_agent.logic.home import Home
 from charger_agent.logic.meter import MeterGuard
 from charger_agent.logic.plug import Plug
-from charger_agent.logic.profile import Need, next_need
-from charger_agent.logic.requests import ChangeNeed, Request, StartCharging
+from charger_agent.logic.profile import Need, Preferences, next_need
+from charger_agent.logic.requests import ChangeNeed, Request, SetPreferences, StartCharging
 from charger_agent.logic.session import SHORTEST_SLOT_SECONDS, ChargeNow, Reason, Session
 from charger_agent.logic.steering import is_drawing, steer
 from hw.interfaces import MeterReading, Pilot
@@ -51,6 +51,7 @@ MOST_DIFFERENCES = 20
 class Changes:
     sessions: dict[str, Session] = field(default_factory=dict)
     terms: Terms | None = None
+    preferences: Preferences | None = None
     replies: list[Ack | Verdict] = field(default_factory=list)
 
 
@@ -60,9 +61,11 @@ class Agent:
         home: Home,
         terms: Terms | None = None,
         sessions: Iterable[Session] = (),
+        preferences: Preferences | None = None,
         new_id: Callable[[], str] = lambda: secrets.token_hex(6),
     ) -> None:
-        self._home, self._terms, self._new_id = home, terms, new_id
+        self.home, self.terms, self._new_id = home, terms, new_id
+        self.preferences = preferences or Preferences()
         self.sessions = {session.id: session for session in sessions}
         """Those with no bill yet, and any that the shell recalls for a repeated message."""
         self.current = next((s for s in self.sessions.values() if not s.ended), None)
@@ -103,6 +106,12 @@ class Agent:
     def request(self, now: float, request: Request) -> None:
         """A request for a session that has ended does nothing."""
         session = self.current
+        if isinstance(request, SetPreferences):
+            pause_changed = request.preferences.paused_until != self.preferences.paused_until
+            self.preferences = self._changes.preferences = request.preferences
+            if session and pause_changed:
+                self.request(now, ChangeNeed(session.id, self._next_need(now)))
+            return
         if session is None or session.id != request.session:
             return
         if isinstance(request, ChangeNeed):
@@ -117,10 +126,10 @@ class Agent:
         self._changed(session)
 
     def _follow_car(self, now: float, state: Pilot, meter: MeterReading) -> None:
-        home, session = self._home, self.current
+        session = self.current
         if session is not None:
             flowing = state not in (Pilot.A, Pilot.B) or is_drawing(state, meter)
-            session.record(now, meter.energy_wh, flowing, self._terms)
+            session.record(now, meter.energy_wh, flowing, self.terms)
         changed_at = self._plug.observe(now, state)
         if session is not None and not self._plug.plugged_in:
             self._left_at = self._left_at or changed_at
@@ -130,9 +139,9 @@ class Agent:
             if read or self._plug.plugged_in:
                 self._close(session, left_at, now)
         if self.current is None and self._plug.plugged_in:
-            need = next_need(home.profile, home.zone, now)
+            need = self._next_need(now)
             opened = self._open(changed_at or int(now), now, meter.energy_wh, need)
-            opened.welcome_until = now + home.car.welcome_seconds
+            opened.welcome_until = now + self.home.car.welcome_seconds
         elif session is not None and state.plugged_in and self._overstayed(session, now):
             self._close(session, int(now), now)
             opened = self._open(
@@ -162,25 +171,30 @@ class Agent:
 
     def _overstayed(self, session: Session, now: float) -> bool:
         end = session.need.leave_at + RUNNING_LATE_SECONDS
-        if terms := self._terms:
+        if terms := self.terms:
             # The market starts counting the longest stay up to two slots after the plug-in.
             longest = terms.longest_stay_seconds + 2 * terms.slot_seconds
             end = min(end, session.metering.plugged_at + longest)
         return now >= end and session.charge_now is None
 
+    def _next_need(self, now: float) -> Need:
+        return next_need(self.home.profile, self.preferences, self.home.zone, now)
+
     def _missing(self, session: Session, now: float) -> Need:
+        if session.need.holiday or now < self.preferences.paused_until:
+            return self._next_need(now)
         need = session.need.after(session.metering.total_wh, self._slack_wh)
         if session.car.full:
             need = replace(need, must_wh=0, extra_wh=0)
         if need.leave_at > now:
             return need
-        return replace(need, leave_at=next_need(self._home.profile, self._home.zone, now).leave_at)
+        return replace(need, leave_at=self._next_need(now).leave_at)
 
     def _steer(
         self, session: Session, now: float, state: Pilot, meter: MeterReading, limit_w: float
     ) -> Command:
         trouble = session.trouble
-        command = steer(session, self._home, now, state, meter, limit_w)
+        command = steer(session, self.home, now, state, meter, limit_w)
         before, session.reason = session.reason, command.reason
         settled = session.charge_now is None and not command.reason.outside_auction
         reported = session.report.values if session.report else None
@@ -190,20 +204,22 @@ class Agent:
             self._changed(session)
         unsent = session.update is None or session.update.metering != session.metering
         due = before is not command.reason or now >= session.updated_at + UPDATE_SECONDS
-        if (unsent and due) or before.outside_auction != command.reason.outside_auction:
+        told_drawing = session.update is not None and session.update.watts > IDLE_WATTS
+        flipped = told_drawing != (session.watts > IDLE_WATTS) and now >= session.updated_at + 10
+        if (unsent and due) or flipped or before.outside_auction != command.reason.outside_auction:
             self._send_update(session, now)
         return command
 
     def _values(self, session: Session, now: float) -> tuple[int, ...] | None:
         """The need, less what came in outside the auction. None if no report can be made."""
-        if self._terms is None or now >= session.need.leave_at:
+        if self.terms is None or now >= session.need.leave_at:
             return None
         need = session.need.after(session.metering.latest.outside_wh, self._slack_wh)
-        return need.values(self._terms)
+        return need.values(self.terms)
 
     def _report(self, session: Session, now: float) -> None:
-        if (terms := self._terms) and (values := self._values(session, now)) is not None:
-            per_slot = self._home.most_watts * terms.slot_seconds / 3600
+        if (terms := self.terms) and (values := self._values(session, now)) is not None:
+            per_slot = self.home.most_watts * terms.slot_seconds / 3600
             session.report = Report(
                 revision=session.report.revision + 1 if session.report else 0,
                 leave_at=session.need.leave_at,
@@ -232,11 +248,11 @@ class Agent:
             return None
         until_wh = session.charge_now.until_wh if session.charge_now else session.need.must_wh
         wh = max(0, until_wh - session.metering.total_wh)
-        return Draw(wh, round(self._home.most_watts))
+        return Draw(wh, round(self.home.most_watts))
 
     def _on_terms(self, terms: Terms) -> None:
-        if terms != self._terms:
-            self._terms = self._changes.terms = terms
+        if terms != self.terms:
+            self.terms = self._changes.terms = terms
 
     def _on_receipt(self, receipt: Receipt) -> None:
         session = self.sessions.get(receipt.session)
@@ -256,7 +272,7 @@ class Agent:
         if session is None or not session.ended:
             differences: tuple[str, ...] = ("the charger has no finished session of this name",)
         elif session.bill is None:
-            self._note(session, check_bill(session, bill, self._terms or bill.terms))
+            self._note(session, check_bill(session, bill, self.terms or bill.terms))
             session.bill, session.receipted, differences = bill, True, session.differences
         elif session.bill != bill:
             differences = ("the bill is not the one that was first issued",)
@@ -274,7 +290,7 @@ class Agent:
 
     @property
     def _slack_wh(self) -> int:
-        return self._terms.late_stop_wh if self._terms else 0
+        return self.terms.late_stop_wh if self.terms else 0
 
 
 def charge_now_wh(session: Session) -> int:

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta, tzinfo
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
 from protocol.messages import MOST_ITEMS
-from protocol.money import LARGEST, Amount
+from protocol.money import LARGEST, Amount, parse_number
 from protocol.terms import Terms
 from service.local_time import Days, TimeOfDay
 from service.settings import Section
@@ -42,6 +42,7 @@ class Need(Struct, frozen=True, kw_only=True):
     must_price: int
     extra_wh: int = 0
     extra_price: int = 0
+    holiday: bool = False
 
     def __post_init__(self) -> None:
         if self.extra_wh and self.extra_price > self.must_price:
@@ -60,20 +61,63 @@ class Need(Struct, frozen=True, kw_only=True):
         return tuple(max(-LARGEST, min(LARGEST, terms.per_unit(price))) for price in prices)
 
 
-def next_need(profile: Sequence[Habit], zone: tzinfo, now: float) -> Need:
+class Departure(Struct, frozen=True, kw_only=True):
+    weekday: int
+    minute: int
+    must_wh: int
+    must_price: int
+    extra_wh: int = 0
+    extra_price: int = 0
+
+
+class Preferences(Struct, frozen=True, kw_only=True):
+    """What the driver has set on their page."""
+
+    week: tuple[Departure, ...] = ()
+    """In place of the settings file's profile."""
+    paused_until: int = 0
+    unit: Literal["kWh", "km", "miles"] = "kWh"
+    distance_per_kwh: float = 6
+
+    def shown(self, wh: float) -> float:
+        return wh / 1000 * (1 if self.unit == "kWh" else self.distance_per_kwh)
+
+
+def departures(profile: Sequence[Habit], preferences: Preferences) -> Sequence[Departure]:
+    return preferences.week or [
+        Departure(
+            weekday=weekday,
+            minute=int(habit.by),
+            must_wh=round(habit.must.kwh * 1000),
+            must_price=int(habit.must.up_to),
+            extra_wh=round(habit.extra.kwh * 1000) if habit.extra else 0,
+            extra_price=int(habit.extra.up_to) if habit.extra else 0,
+        )
+        for habit in profile
+        for weekday in habit.days
+    ]
+
+
+def next_need(profile: Sequence[Habit], preferences: Preferences, zone: tzinfo, now: float) -> Need:
     """The need for the first leaving time after `now`."""
     today = datetime.fromtimestamp(now, zone).date()
-    departures = (
-        (habit.by.on(day, zone), habit)
+    coming = (
+        (TimeOfDay(each.minute).on(day, zone), each)
         for day in (today + timedelta(days=ahead) for ahead in range(8))
-        for habit in profile
-        if day.weekday() in habit.days
+        for each in departures(profile, preferences)
+        if day.weekday() == each.weekday
     )
-    leave_at, habit = min((each for each in departures if each[0] > now), key=lambda each: each[0])
+    leave_at, first = min((each for each in coming if each[0] > now), key=lambda each: each[0])
+    prices = {"must_price": first.must_price, "extra_price": first.extra_price}
+    if now < preferences.paused_until:
+        return Need(leave_at=preferences.paused_until, must_wh=0, **prices, holiday=True)
     return Need(
-        leave_at=leave_at,
-        must_wh=round(habit.must.kwh * 1000),
-        must_price=int(habit.must.up_to),
-        extra_wh=round(habit.extra.kwh * 1000) if habit.extra else 0,
-        extra_price=int(habit.extra.up_to) if habit.extra else 0,
+        leave_at=leave_at, must_wh=first.must_wh, extra_wh=first.extra_wh, **prices, holiday=False
     )
+
+
+def parse_kwh(text: str) -> int:
+    """In watt-hours."""
+    if not 0 <= (number := parse_number(text)) <= MOST_KWH:
+        raise ValueError(f"expected 0 to {MOST_KWH} kWh, got {text}")
+    return round(number * 1000)

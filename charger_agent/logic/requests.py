@@ -1,8 +1,8 @@
-"""What a driver can ask for during a stay."""
+"""What a driver can ask for."""
 
 from msgspec import Struct
 
-from charger_agent.logic.profile import Need
+from charger_agent.logic.profile import Need, Preferences
 
 
 class StartCharging(Struct, frozen=True, tag="charge_now"):
@@ -19,4 +19,8 @@ class ChangeNeed(Struct, frozen=True, tag="change_need"):
     need: Need
 
 
-Request = StartCharging | StopCharging | ChangeNeed
+class SetPreferences(Struct, frozen=True, tag="set_preferences"):
+    preferences: Preferences
+
+
+Request = StartCharging | StopCharging | ChangeNeed | SetPreferences

@@ -11,8 +11,9 @@ import typer
 from hw.devices import Workbench
 from hw.interfaces import Charger, DeviceError, Meter, MeterReading, Pilot
 from hw.modbus.register_map import Parity, RegisterMap, built_in_maps, load_map
-from hw.settings import Address, DeviceSettings
+from hw.settings import DeviceSettings
 from protocol.parsing import InputError, convert
+from service.address import Address
 from service.logs import LogSettings, configure_logging
 from service.tasks import run_until_signalled
 from service.terminal import complain, console, print_json, printable, table

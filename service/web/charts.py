@@ -43,3 +43,66 @@ def line_chart(series: Mapping[str, Sequence[float]], labels: Mapping[int, str])
         for name, values in series.items()
     }
     return LineChart(scale, lines, {step * index: text for index, text in labels.items()})
+
+
+@dataclass(frozen=True)
+class Column:
+    """One slot of a `SlotChart`."""
+
+    label: str
+    value: float
+    kind: str
+    title: str
+    now: bool = False
+
+
+@dataclass(frozen=True)
+class SlotChart:
+    scale: Scale
+    width: int
+    step: float
+    bars: list[dict[str, object]]
+    steps: dict[str, str]
+    """SVG paths, by CSS class."""
+    labels: dict[float, str]
+    now: float | None
+
+
+def slot_chart(
+    columns: Sequence[Column],
+    width: int,
+    height: int,
+    lines: Mapping[str, Sequence[float | None]] | None = None,
+    least: float = 0,
+) -> SlotChart:
+    """A bar is at least `least` high, so that a slot whose price is zero still shows."""
+    lines = lines or {}
+    heights = [value for values in lines.values() for value in values if value is not None]
+    scale, step = (
+        Scale.over([*heights, *(each.value for each in columns)], height),
+        width / len(columns),
+    )
+    bars: list[dict[str, object]] = [
+        {
+            "x": round(step * (index + 0.1), 1),
+            "y": min(scale.y(each.value), scale.y(0) - least * (each.value >= 0)),
+            "width": round(0.8 * step, 1),
+            "height": round(max(least, abs(scale.y(each.value) - scale.y(0))), 1),
+            "kind": each.kind,
+            "title": each.title,
+        }
+        for index, each in enumerate(columns)
+    ]
+    steps = {
+        kind: "".join(
+            f"{'L' if i and values[i - 1] is not None else 'M'}"
+            f"{step * i:.1f} {scale.y(value)}h{step:.1f}"
+            for i, value in enumerate(values)
+            if value is not None
+        )
+        for kind, values in lines.items()
+    }
+    every = math.ceil(64 / step)
+    labels = {round(step * i, 1): columns[i].label for i in range(0, len(columns), every)}
+    now = next((round(step * index, 1) for index, each in enumerate(columns) if each.now), None)
+    return SlotChart(scale, width, round(step, 1), bars, steps, labels, now)

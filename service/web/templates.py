@@ -1,8 +1,13 @@
 """Jinja, with escaping always on."""
 
+from datetime import datetime, tzinfo
+from decimal import Decimal
 from functools import cache
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+
+from protocol import money as amounts
+from service.local_time import show_time
 
 
 @cache
@@ -16,9 +21,34 @@ def environment(package: str) -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    jinja.filters["number"] = number
+    jinja.filters.update(number=number, money=money, price=price, kwh=kwh, when=when, span=span)
     return jinja
 
 
-def number(value: float, decimals: int = 0) -> str:
-    return f"{round(value, decimals) + 0:,.{decimals}f}".replace("-", "\N{MINUS SIGN}")
+def number(value: float | Decimal, decimals: int = 0) -> str:
+    return f"{round(Decimal(value), decimals) + 0:,.{decimals}f}".replace("-", "\N{MINUS SIGN}")
+
+
+def money(amount: int | Decimal, currency: str) -> str:
+    """An `int` is in millionths, and a `Decimal` in the currency unit."""
+    exact = amounts.to_decimal(amount) if isinstance(amount, int) else amount
+    return f"{number(exact, amounts.decimals(currency))}\N{NO-BREAK SPACE}{currency}"
+
+
+def price(millionths: int, currency: str) -> str:
+    return number(amounts.to_decimal(millionths), amounts.decimals(currency) + 1)
+
+
+def kwh(wh: int) -> str:
+    return f"{number(wh / 1000, 1)}\N{NO-BREAK SPACE}kWh"
+
+
+def when(moment: float | str, zone: tzinfo, pattern: str = "%a %H:%M") -> str:
+    seconds = datetime.fromisoformat(moment).timestamp() if isinstance(moment, str) else moment
+    return show_time(seconds, zone, pattern)
+
+
+def span(seconds: float) -> str:
+    if seconds < 2 * 3600:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.0f} h" if seconds < 2 * 86_400 else f"{seconds / 86_400:.0f} days"

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from aggregator.costs.supply import SupplyModel
+from aggregator.costs.supply import SupplyModel, cost_of_energy
 from aggregator.ledger.bills import IssuedBill, find_bills
 from aggregator.ledger.database import open_database
 from aggregator.mechanism import Report, Scenario, Supply, run
@@ -56,19 +56,21 @@ def gather(street: Street) -> Results:
     engine.dispose()
 
     stays = [(home, session) for home in street.homes for session in _sessions(street, home)]
-    reports = [_report(home, session) for home, session in stays if session.plan]
-    first, last = terms.slot_at(street.cast.opens), terms.slot_at(street.closes)
+    reports = [
+        _report(home, session)
+        for home, session in stays
+        if session.plan and session.plan.first_slot <= session.plan.last_slot
+    ]
+    first = terms.slot_at(street.cast.opens)
+    last = max([first, *(report.departure for report in reports)])
     best = run(
         Scenario(Supply(first, [costs(s) for s in range(first, last + 1)]), reports), "optimal"
     )
     metered = {home.resident.name: home.metered_wh for home in street.homes}
-    value = sum(_pro_rata(each.values, metered[each.household], terms) for each in reports)
+    value = sum(_pro_rata(s.need.values(terms), s.metering.total_wh, terms) for _, s in stays)
 
     def cost_of(loads: Mapping[int, int]) -> int:
-        return sum(
-            _pro_rata(costs(slot).first(wh // terms.unit_wh + 1).tolist(), wh, terms)
-            for slot, wh in loads.items()
-        )
+        return sum(cost_of_energy(costs(slot), wh, terms.unit_wh) for slot, wh in loads.items())
 
     loads: Counter[int] = sum((home.energy for home in street.homes), Counter())
     at_once: Counter[int] = sum((_at_once(home, terms) for home in street.homes), Counter())

@@ -14,7 +14,7 @@ POLL_SECONDS = 120
 
 def write_aggregator(folder: Path, cast: Cast, broker_port: int) -> Path:
     rows = ["start,end,price"]
-    intervals = [each for each in cast.prices.intervals if each.start < cast.opens + 3 * DAY]
+    intervals = [each for each in cast.prices.intervals if each.start < cast.opens + 30 * DAY]
     for each in intervals:
         rows.append(f"{iso_utc(each.start)},{iso_utc(each.end)},{each.price:f}")
     (folder / "prices.csv").write_text("\n".join(rows) + "\n")
@@ -32,6 +32,7 @@ def write_aggregator(folder: Path, cast: Cast, broker_port: int) -> Path:
                 {"from": "10:00", "to": "15:00", "kw": 6 * size},
                 {"from": "15:00", "to": "16:00", "kw": 3 * size},
             ],
+            "limit_kw": 30 * size + 3,
             "extra_car_cost": f"{cast.scaled(0.03 / size):f}",
         },
         "chargers": [resident.name for resident in cast.residents],

@@ -5,10 +5,12 @@ So a slow machine makes the day take longer, but does not change what happens in
 
 import asyncio
 import contextlib
+import math
 import socket
 import time
 from collections import Counter
 from collections.abc import AsyncIterator, Coroutine
+from copy import copy
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -51,26 +53,41 @@ class Street:
     aggregator: AggregatorDaemon
     homes: list[Home] = field(default_factory=list)
     tasks: list[asyncio.Task[None]] = field(default_factory=list)
+    _turn: asyncio.Lock = field(default_factory=asyncio.Lock)
 
     @property
     def closes(self) -> int:
         """When the last agent has seen its car leave."""
         return max(home.resident.leaves for home in self.homes) + 2 * POLL_SECONDS
 
-    async def step(self) -> None:
+    async def step(self, latest: float = math.inf) -> None:
         """Move to the next moment at which anything happens, and let it happen."""
-        now, terms = self.clock.now(), self.settings.markets[0].terms
-        moves = [t for home in self.homes for t in (home.resident.arrives, home.resident.leaves)]
-        moment = min([self.clock.next_alarm, *(t for t in moves if t > now)])
-        self.clock.move_to(-(-moment // TICK_SECONDS) * TICK_SECONDS)
-        for home in self.homes:
-            home.energy[terms.slot_at(now)] += home.metered_wh - home.energy.total()
-            at_home = home.resident.arrives <= self.clock.now() < home.resident.leaves
-            if at_home and home.wallbox.car is None:
-                home.wallbox.plug_in(home.resident.car)
-            elif not at_home and home.wallbox.car is not None:
-                home.wallbox.unplug()
-        await self.settle()
+        async with self._turn:
+            now, terms = self.clock.now(), self.settings.markets[0].terms
+            arrivals = [_daily(home.resident.arrives, now) for home in self.homes]
+            departures = [_daily(home.resident.leaves, now) for home in self.homes]
+            moment = max(now, min(latest, self.clock.next_alarm, *arrivals, *departures))
+            self.clock.move_to(moment := -(-moment // TICK_SECONDS) * TICK_SECONDS)
+            for home, arrives, leaves in zip(self.homes, arrivals, departures, strict=True):
+                home.energy[terms.slot_at(now)] += home.metered_wh - home.energy.total()
+                if arrives <= moment and home.wallbox.car is None:
+                    home.wallbox.plug_in(copy(home.resident.car))
+                elif leaves <= moment:
+                    home.wallbox.unplug()
+            await self.settle()
+
+    async def run_for(self, seconds: float) -> None:
+        until = self.clock.now() + seconds
+        while self.clock.now() < until:
+            await self.step(until)
+
+    async def toggle(self, home: Home) -> None:
+        """Plug in or unplug, and live on until the agent has seen it."""
+        if home.wallbox.car:
+            home.wallbox.unplug()
+        else:
+            home.wallbox.plug_in(copy(home.resident.car))
+        await self.run_for(POLL_SECONDS + 3 * TICK_SECONDS)
 
     async def settle(self) -> None:
         deadline = time.monotonic() + STALL_SECONDS
@@ -111,6 +128,11 @@ async def open_street(cast: Cast, folder: Path) -> AsyncIterator[Street]:
             await start(agent.run())
         await street.settle()
         yield street
+
+
+def _daily(first: int, now: float) -> float:
+    """The next time after `now` of something that happens every day from `first` on."""
+    return first + 86_400 * max(0, (now - first) // 86_400 + 1)
 
 
 def free_port() -> int:

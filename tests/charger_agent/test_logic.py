@@ -4,7 +4,7 @@ import pytest
 from msgspec.structs import replace
 
 from charger_agent.logic.plug import Plug
-from charger_agent.logic.profile import Need, next_need
+from charger_agent.logic.profile import Need, Preferences, next_need
 from charger_agent.logic.session import Reason
 from charger_agent.settings import AgentSettings
 from hw.interfaces import Pilot
@@ -36,7 +36,12 @@ def test_a_plug_event_counts_once_it_has_lasted_and_dates_from_its_start():
 def test_the_profile_gives_the_next_departure(plugged, leaves, must_wh):
     settings = load_settings(EXAMPLES / "agent.yaml", AgentSettings)
     zone = settings.timezone
-    need = next_need(settings.profile, zone, datetime.fromisoformat(plugged + "+09:00").timestamp())
+    need = next_need(
+        settings.profile,
+        Preferences(),
+        zone,
+        datetime.fromisoformat(plugged + "+09:00").timestamp(),
+    )
     assert (show_time(need.leave_at, zone, "%a %H:%M"), need.must_wh) == (leaves, must_wh)
 
 

@@ -8,7 +8,8 @@ import aiohttp
 
 from hw.interfaces import DeviceError
 from hw.ocpp.server import serve_ocpp
-from hw.settings import Address, DeviceSettings
+from hw.settings import DeviceSettings
+from service.address import Address
 from service.tasks import running
 from simulation.stepped_clock import SteppedClock
 from tests.support.waiting import until

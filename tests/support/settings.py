@@ -10,14 +10,14 @@ EXAMPLES = ROOT / "examples"
 
 
 def agent_file(folder, name="agent", **changes):
-    settings = yaml.safe_load((EXAMPLES / "agent.yaml").read_text()) | changes
+    settings = yaml.safe_load((EXAMPLES / "agent.yaml").read_text()) | {"web": None} | changes
     return _write(folder / f"{name}.yaml", settings)
 
 
 def aggregator_file(folder, market=None, **changes):
     if not (folder / "prices.csv").exists():
         shutil.copy(EXAMPLES / "prices.csv", folder)
-    settings = yaml.safe_load((EXAMPLES / "aggregator.yaml").read_text()) | changes
+    settings = yaml.safe_load((EXAMPLES / "aggregator.yaml").read_text()) | {"web": None} | changes
     settings["markets"][0] |= market or {}
     return _write(folder / "aggregator.yaml", settings)
 

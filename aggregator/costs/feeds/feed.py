@@ -37,7 +37,7 @@ class Feed:
         store: Callable[[PriceSeries, int], None],
     ) -> None:
         self._settings, self._zone, self._currency = settings, zone, currency
-        self._supply, self._store = supply, store
+        self.supply, self._store = supply, store
         self._options = settings.read_options(zone)
         place = settings.file or settings.folder
         self._files = place and WatchedFiles(place, self._options, self._note)
@@ -45,6 +45,13 @@ class Feed:
         self._failures = 0
         self.due = 0.0
         self.problem: str | None = None
+        self.received_at: int | None = None
+        """When prices last changed."""
+
+    @property
+    def published_until(self) -> int | None:
+        intervals = self.supply.prices.intervals
+        return intervals[-1].end if intervals else None
 
     async def run(self, clock: Clock) -> None:
         while True:
@@ -90,11 +97,12 @@ class Feed:
         return file.series
 
     def _take(self, series: PriceSeries, now: int) -> None:
-        known = self._supply.prices
+        known = self.supply.prices
         merged = _near(known.updated(_near(series, now)), now)
         if merged.intervals != known.intervals:
             self._store(merged, now)
-            self._supply.prices = merged
+            self.received_at = now
+            self.supply.prices = merged
 
     def _note(self, text: str) -> None:
         if text not in self._noted:

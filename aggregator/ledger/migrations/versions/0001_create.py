@@ -36,6 +36,7 @@ def upgrade() -> None:
         sa.Column("costs", sa.Text, nullable=False),
         sa.Column("missed", sa.Boolean, nullable=False),
         sa.Column("units", sa.Integer, nullable=False),
+        sa.Column("billed_wh", sa.BigInteger, nullable=False),
         sa.Column("curtailed_cars", sa.Integer, nullable=False),
     )
     op.create_table(
@@ -58,7 +59,10 @@ def upgrade() -> None:
         *_names("market", "charger", "session"),
         sa.Column("household", sa.String(64), nullable=False),
         sa.Column("left_at", sa.BigInteger, nullable=False),
+        sa.Column("wh", sa.BigInteger, nullable=False),
+        sa.Column("curtailed_wh", sa.BigInteger, nullable=False),
+        sa.Column("total", sa.BigInteger, nullable=False),
         sa.Column("bill", sa.Text, nullable=False),
         sa.Column("differences", sa.Text),
     )
-    op.create_index("bills_by_time", "bills", ["left_at"])
+    op.create_index("bills_by_time", "bills", ["market", "left_at"])

@@ -1,0 +1,112 @@
+"""What the operator sees of a running market.
+
+It is written on the event loop, and holds only values that the market's thread never changes.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Literal
+
+from aggregator.costs.feeds.feed import Feed
+from aggregator.market.market import Changes
+from aggregator.market.rules import CostSource
+from aggregator.market.session import Session
+from aggregator.settings import MarketSettings
+from protocol.billing import energy_by_slot
+from protocol.messages import HELLO_SECONDS, Hello, Metering, Plan, Up
+
+OFFLINE_SECONDS = 2 * HELLO_SECONDS + 60
+UNDER_RATE_SHARE = 0.15
+"""Of a unit. Readings come every five minutes, so less than this may just be news on its way."""
+
+Status = Literal["faulty", "offline", "under_rate", "charging", "waiting", "free", "unknown"]
+
+
+@dataclass(frozen=True, slots=True)
+class Stay:
+    session: str
+    metering: Metering
+    plan: Plan | None
+    watts: int
+
+
+@dataclass(slots=True)
+class ChargerView:
+    name: str
+    label: str
+    household: str
+    heard_at: float | None = None
+    trouble: str | None = None
+    stay: Stay | None = None
+
+
+class Board:
+    def __init__(self, settings: MarketSettings, costs: CostSource, feed: Feed, now: float) -> None:
+        self.settings, self.terms, self.costs, self.feed = settings, settings.terms, costs, feed
+        self.chargers = {
+            each.name: ChargerView(each.name, each.label or each.name, each.household or each.name)
+            for each in settings.enrolled
+        }
+        self._opened_at = now
+        self.next_gate: float | None = None
+        self.clearing_seconds = 0.0
+        self.counts: Counter[str] = Counter()
+
+    def hear(self, now: float, charger: str, message: Up) -> None:
+        view = self.chargers[charger]
+        view.heard_at = now
+        if isinstance(message, Hello):
+            view.trouble = message.trouble
+
+    def show(self, session: Session) -> None:
+        if (view := self.chargers.get(session.charger)) is None:
+            return
+        if session.live:
+            view.stay = Stay(session.id, session.metering, session.plan, session.watts)
+        elif view.stay and view.stay.session == session.id:
+            view.stay = None
+
+    def take(self, changes: Changes) -> None:
+        for session in changes.sessions.values():
+            self.show(session)
+        self.counts.update(
+            slots_cleared=len(changes.cleared),
+            slots_missed=sum(each.missed for each in changes.cleared),
+            slots_estimated=sum(not each.costs.published for each in changes.cleared),
+            bills=len(changes.billed),
+            bills_curtailed=sum(each.curtailed_wh > 0 for each in changes.billed),
+            bills_disputed=sum(bool(each.differences) for each in changes.checked),
+        )
+        if changes.cleared:
+            self.clearing_seconds = changes.seconds
+
+    def status(self, view: ChargerView, now: float) -> Status:
+        if now - (view.heard_at or self._opened_at) > OFFLINE_SECONDS:
+            return "offline"
+        if view.heard_at is None:
+            return "unknown"
+        if view.trouble:
+            return "faulty"
+        if (stay := view.stay) is None:
+            return "free"
+        slot = self.terms.slot_at(now)
+        due = max((t.wh for t in stay.plan.targets if t.slot < slot), default=0) if stay.plan else 0
+        if due - stay.metering.auction_wh > UNDER_RATE_SHARE * self.terms.unit_wh:
+            return "under_rate"
+        return "charging" if stay.watts else "waiting"
+
+    def loads(self, now: float) -> tuple[Counter[int], Counter[int]]:
+        """Watt-hours by slot for the cars that are plugged in: metered, and still planned."""
+        metered: Counter[int] = Counter()
+        planned: Counter[int] = Counter()
+        current = self.terms.slot_at(now)
+        for stay in filter(None, (view.stay for view in self.chargers.values())):
+            if stay.metering.readings:
+                for part in energy_by_slot(self.terms, stay.metering):
+                    metered.update(part)
+            reached = stay.metering.auction_wh
+            for target in stay.plan.targets if stay.plan else ():
+                if target.slot >= current and target.wh > reached:
+                    planned[target.slot] += target.wh - reached
+                    reached = target.wh
+        return metered, planned

@@ -1,0 +1,1 @@
+"""The operator's page, the same data as a JSON API, and what monitoring reads."""

@@ -1,0 +1,153 @@
+"""The routes of the operator's page and its API."""
+
+import asyncio
+import io
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+
+from aiohttp import web
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from sqlalchemy import Engine
+
+from aggregator.bill_export import in_full, write_csv
+from aggregator.board import Board
+from aggregator.ledger.bills import BillFilter, IssuedBill, find_bills
+from aggregator.web.data import STATUSES, Document, MarketData
+from aggregator.web.monitoring import Metrics, problems
+from protocol.parsing import InputError
+from service.terminal import exact_json
+from service.web.charts import Column, SlotChart, slot_chart
+from service.web.site import Site, csv_download
+
+PACKAGE = "aggregator.web"
+LOGIN_SECONDS = 14 * 86_400
+PUBLIC = ("/healthz", "/metrics")
+
+
+@dataclass(frozen=True)
+class OperatorPages:
+    site: Site
+    boards: Mapping[str, Board]
+    engine: Engine
+    now: Callable[[], float]
+    connected: Callable[[], bool]
+
+    def application(self) -> web.Application:
+        app = self.site.application()
+        for prefix in ("", "/api/v1"):
+            app.router.add_get(prefix + "/{view:chargers|sessions|bills}", self._view)
+            app.router.add_get(prefix + "/bills/{charger}/{session}", self._bill)
+        app.add_routes(
+            [
+                web.get("/", self._view),
+                web.get("/api/v1/overview", self._view),
+                web.get("/api/v1/markets", self._markets),
+                web.get("/bills.csv", self._bills_csv),
+                web.get("/healthz", self._health),
+                web.get("/metrics", self._metrics),
+            ]
+        )
+        return app
+
+    def _data(self, request: web.Request) -> MarketData:
+        name = request.query.get("market") or next(iter(self.boards))
+        if name not in self.boards:
+            raise web.HTTPNotFound(text=f"market: choose from {', '.join(self.boards)}")
+        return MarketData(self.boards[name], self.engine, self.now())
+
+    def _page(
+        self, request: web.Request, name: str, data: MarketData, **values: object
+    ) -> web.Response:
+        market = data.board.settings
+        return self.site.page(
+            request,
+            f"{name}.html",
+            market=market,
+            zone=market.timezone,
+            markets=list(self.boards),
+            **values,
+        )
+
+    async def _view(self, request: web.Request) -> web.Response:
+        data, view = self._data(request), request.match_info.get("view", "overview")
+        text, status = _search(request), request.query.get("status", "")
+        if status not in ("", *STATUSES):
+            raise InputError(f"status: choose from {', '.join(STATUSES)}")
+        page, days = _whole(request, "page", 1, 10**6), _whole(request, "days", 30, 366)
+        readers: dict[str, Callable[[], Document]] = {
+            "overview": lambda: data.overview(days),
+            "chargers": lambda: data.chargers(text, status, page),
+            "sessions": lambda: data.sessions(text, page),
+            "bills": lambda: data.bills(text, page),
+        }
+        document = await asyncio.to_thread(readers[view])
+        if request.path.startswith("/api/"):
+            return _json(document)
+        extras: dict[str, object] = {"q": text, "status": status, "statuses": STATUSES}
+        if view == "overview":
+            extras["problems"] = problems(self.boards, self.connected(), data.now)
+            extras["charts"] = _charts(document["slots"], data.board)
+        return self._page(request, view, data, found=document, **extras)
+
+    async def _bill(self, request: web.Request) -> web.Response:
+        data, names = self._data(request), request.match_info
+        wanted = BillFilter(data.board.settings.name, names["charger"], names["session"])
+        found: list[IssuedBill] = await asyncio.to_thread(list, find_bills(self.engine, wanted))
+        if not found:
+            raise web.HTTPNotFound(text="There is no such bill.")
+        if request.path.startswith("/api/"):
+            return _json(in_full(found[0], data.labels))
+        return self._page(
+            request, "bill", data, issued=found[0], label=data.labels(found[0].charger)
+        )
+
+    async def _bills_csv(self, request: web.Request) -> web.Response:
+        data, text = self._data(request), io.StringIO()
+        bills = find_bills(self.engine, data.bill_filter(_search(request)))
+        await asyncio.to_thread(write_csv, bills, data.labels, text)
+        return csv_download(text.getvalue(), "bills.csv")
+
+    async def _markets(self, _: web.Request) -> web.Response:
+        return _json(list(self.boards))
+
+    async def _health(self, _: web.Request) -> web.Response:
+        found = problems(self.boards, self.connected(), self.now())
+        document = {"status": "failing" if found else "ok", "problems": found}
+        return web.json_response(document, status=503 if found else 200)
+
+    async def _metrics(self, _: web.Request) -> web.Response:
+        body = generate_latest(Metrics(self.boards, self.connected(), self.now()))
+        return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_LATEST})
+
+
+def _charts(slots: list[Document], board: Board) -> dict[str, SlotChart]:
+    load, cost = [], []
+    for slot in slots:
+        start = datetime.fromisoformat(slot["start"]).astimezone(board.settings.timezone)
+        label, kwh = f"{start:%H:%M}", float(slot["metered_kwh"] + slot["planned_kwh"])
+        kind = "planned" if slot["planned_kwh"] > slot["metered_kwh"] else "charged"
+        load.append(Column(label, kwh, kind, f"{start:%a %H:%M}: {kwh:.1f} kWh", slot["now"]))
+        price, kind = float(slot["grid_cost_per_kwh"]), "idle" if slot["published"] else "unknown"
+        cost.append(Column(label, price, kind, f"{start:%a %H:%M}: {price:.4g}", slot["now"]))
+    lines = {
+        kind: [None if slot[key] is None else float(slot[key]) for slot in slots]
+        for kind, key in (("solar", "solar_kwh"), ("limit", "limit_kwh"))
+        if any(slot[key] for slot in slots)
+    }
+    return {"load": slot_chart(load, 480, 190, lines), "cost": slot_chart(cost, 480, 190)}
+
+
+def _json(document: object) -> web.Response:
+    return web.Response(text=exact_json(document), content_type="application/json")
+
+
+def _search(request: web.Request) -> str:
+    return "".join(filter(str.isprintable, request.query.get("q", "")[:100])).strip()
+
+
+def _whole(request: web.Request, name: str, default: int, most: int) -> int:
+    text = request.query.get(name, str(default))
+    if not (text.isascii() and text.isdecimal() and len(text) < 9 and 1 <= int(text) <= most):
+        raise InputError(f"{name}: expected a whole number from 1 to {most}")
+    return int(text)

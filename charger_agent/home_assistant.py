@@ -1,0 +1,165 @@
+"""The charger in Home Assistant, by MQTT discovery on the home's own broker."""
+
+import asyncio
+import re
+from collections.abc import Iterator
+
+import msgspec
+import structlog
+from msgspec.structs import replace
+
+from charger_agent.logic.outlook import charge_now_price, outlook, prices_of
+from charger_agent.logic.profile import MOST_KWH, parse_kwh
+from charger_agent.logic.requests import ChangeNeed, Request, StartCharging, StopCharging
+from charger_agent.logic.session import Reason
+from charger_agent.view import Controls, Snapshot
+from protocol.link import Broker, Link
+from protocol.messages import Name
+from protocol.money import MILLION
+from service.local_time import TimeOfDay, iso_utc, show_time
+from service.settings import Section
+
+LOOK_SECONDS = 1.0
+MOST_WAITING_COMMANDS = 20
+
+_TIMES = [f"{minute // 60:02}:{minute % 60:02}" for minute in range(0, 1440, 15)]
+
+log = structlog.get_logger()
+
+
+class HomeAssistantSettings(Section, frozen=True, kw_only=True):
+    broker: Broker
+    prefix: Name = "homeassistant"
+
+
+class HomeAssistant:
+    def __init__(
+        self, settings: HomeAssistantSettings, charger: str, title: str, controls: Controls
+    ) -> None:
+        self._prefix, self._title, self._controls = settings.prefix, title, controls
+        self._id = "fairplug_" + re.sub(r"[^A-Za-z0-9_-]", "_", charger)
+        self._root = f"fairplug-home/{charger}"
+        self._commands: asyncio.Queue[tuple[str, str]] = asyncio.Queue(MOST_WAITING_COMMANDS)
+        self._sent: dict[str, bytes] = {}
+        self.link = Link(
+            settings.broker,
+            f"{self._id}_home",
+            [f"{self._root}/set/+", f"{self._prefix}/status"],
+            self._on_message,
+            self._sent.clear,
+            will=(f"{self._root}/availability", b"offline"),
+        )
+
+    async def run(self) -> None:
+        while True:
+            await self.link.connected.wait()
+            for topic, payload in self._messages(self._controls.snapshot()):
+                if self._sent.get(topic) != payload:
+                    self._sent[topic] = payload
+                    self.link.publish(topic, payload, retain=True)
+            try:
+                name, text = await asyncio.wait_for(self._commands.get(), LOOK_SECONDS)
+                await self._controls.submit(self._request(name, text))
+            except TimeoutError:
+                continue
+            except ValueError as error:
+                log.warning("command from Home Assistant ignored", cause=str(error))
+
+    def _on_message(self, topic: str, payload: bytes) -> None:
+        if topic == f"{self._prefix}/status":
+            self._sent.clear()
+        elif not self._commands.full():
+            self._commands.put_nowait(
+                (topic.rpartition("/")[2], payload[:40].decode(errors="replace"))
+            )
+
+    def _request(self, name: str, text: str) -> Request:
+        view = self._controls.snapshot()
+        if (session := view.agent.current) is None:
+            raise ValueError("no car is plugged in")
+        if name == "charge_now" and text in ("ON", "OFF"):
+            return StartCharging(session.id) if text == "ON" else StopCharging(session.id)
+        if name == "need":
+            return ChangeNeed(session.id, replace(session.need, must_wh=parse_kwh(text)))
+        if name == "leave_by":
+            leave_at = TimeOfDay.parse(text).next_after(view.now, view.agent.home.zone)
+            return ChangeNeed(session.id, replace(session.need, leave_at=leave_at))
+        raise ValueError(f"{name} does not take {text!r}")
+
+    def _messages(self, view: Snapshot) -> Iterator[tuple[str, bytes]]:
+        currency = view.agent.terms.currency if view.agent.terms else None
+        for key, (component, name, details) in _entities(currency).items():
+            config = {
+                "name": name,
+                "unique_id": f"{self._id}_{key}",
+                "device": {
+                    "identifiers": [self._id],
+                    "name": self._title,
+                    "manufacturer": "Fairplug",
+                },
+                "availability_topic": f"{self._root}/availability",
+                "state_topic": f"{self._root}/state",
+                "value_template": f"{{{{ value_json.{key} }}}}",
+                **({} if component == "sensor" else {"command_topic": f"{self._root}/set/{key}"}),
+                **details,
+            }
+            yield f"{self._prefix}/{component}/{self._id}/{key}/config", msgspec.json.encode(config)
+        yield f"{self._root}/state", msgspec.json.encode(_state(view))
+        yield f"{self._root}/availability", b"online"
+
+
+def _entities(currency: str | None) -> dict[str, tuple[str, str, dict[str, object]]]:
+    def measure(unit: str, **classes: str) -> dict[str, object]:
+        return {"unit_of_measurement": unit, **classes}
+
+    states = [reason.name.lower() for reason in Reason]
+    entities: dict[str, tuple[str, str, dict[str, object]]] = {
+        "state": ("sensor", "State", {"device_class": "enum", "options": states}),
+        "power": ("sensor", "Power", measure("W", device_class="power", state_class="measurement")),
+        # A session's believed energy, since one false zero would book a whole counter again.
+        "energy": (
+            "sensor",
+            "Energy",
+            measure("kWh", device_class="energy", state_class="total_increasing"),
+        ),
+        "leaving_time": ("sensor", "Leaving time", {"device_class": "timestamp"}),
+        "leave_by": ("select", "Leave by", {"options": _TIMES}),
+        "need": ("number", "Need", measure("kWh") | {"min": 0, "max": MOST_KWH, "step": 0.5}),
+        "charge_now": ("switch", "Charge now", {}),
+    }
+    if currency:
+        entities["price"] = (
+            "sensor",
+            "Price",
+            measure(f"{currency}/kWh", state_class="measurement"),
+        )
+        entities["cost"] = ("sensor", "Expected cost", measure(currency, device_class="monetary"))
+    return entities
+
+
+def _state(view: Snapshot) -> dict[str, object]:
+    session, home, terms = view.agent.current, view.agent.home, view.agent.terms
+    state: dict[str, object] = dict.fromkeys(("price", "cost", "leaving_time", "leave_by", "need"))
+    if session is None:
+        return state | {"state": "no_car", "power": 0, "energy": 0, "charge_now": "OFF"}
+    if terms:
+        own = prices_of(session.plan).get(terms.slot_at(view.now))
+        planned = own and not session.reason.outside_auction
+        price = (
+            terms.per_kwh(own[0]) if own and planned else charge_now_price(session, terms, view.now)
+        )
+        cost = outlook(session, home, terms, view.now).cost
+        state |= {
+            "price": price / MILLION,
+            "cost": None if cost is None else round(cost / MILLION, 2),
+        }
+    leave_by = show_time(session.need.leave_at, home.zone, "%H:%M")
+    return state | {
+        "state": session.reason.name.lower(),
+        "power": round(session.watts, -1),
+        "energy": round(session.metering.total_wh / 1000, 2),
+        "leaving_time": iso_utc(session.need.leave_at),
+        "leave_by": leave_by if leave_by in _TIMES else None,
+        "need": session.need.must_wh / 1000,
+        "charge_now": "ON" if session.charge_now else "OFF",
+    }

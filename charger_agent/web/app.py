@@ -1,0 +1,187 @@
+"""The routes of the driver's page."""
+
+import csv
+import io
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from decimal import Decimal
+from itertools import groupby
+
+from aiohttp import web
+
+from charger_agent.logic.agent import charge_now_wh
+from charger_agent.logic.outlook import charge_now_price, outlook, quote
+from charger_agent.logic.profile import Preferences, departures, next_need
+from charger_agent.logic.requests import ChangeNeed, SetPreferences, StartCharging, StopCharging
+from charger_agent.logic.session import Session
+from charger_agent.view import Controls
+from charger_agent.web import forms
+from charger_agent.web.tonight import done_by, shortcuts, timeline
+from charger_agent.wording import warning
+from protocol.money import round_to_minor_unit, show
+from service.bill_view import check_label
+from service.local_time import DAY_NAMES, iso_utc, show_time
+from service.web.site import Site, csv_download
+
+PACKAGE = "charger_agent.web"
+LOGIN_SECONDS = 365 * 86_400
+HISTORY_SECONDS = 366 * 86_400
+
+
+class DriverPages:
+    def __init__(self, site: Site, title: str, controls: Controls) -> None:
+        self._site, self._title, self._controls = site, title, controls
+
+    def application(self) -> web.Application:
+        app = self._site.application()
+        app.add_routes(
+            [
+                web.get("/", self._tonight),
+                web.get("/need", self._need),
+                web.post("/need", self._need),
+                web.get("/charge-now", self._charge_now),
+                web.post("/charge-now", self._charge_now),
+                web.get("/week", self._week),
+                web.post("/week", self._week),
+                web.get("/bills", self._bills),
+                web.get("/bills.csv", self._bills_csv),
+                web.get("/bills/{session}", self._bill),
+            ]
+        )
+        return app
+
+    def _page(
+        self, request: web.Request, name: str, problem: str | None = None, **values: object
+    ) -> web.Response:
+        view = self._controls.snapshot()
+        agent = view.agent
+        shared = {
+            "title": self._title,
+            "view": view,
+            "session": agent.current,
+            "zone": agent.home.zone,
+        }
+        shared |= {
+            "preferences": agent.preferences,
+            "currency": agent.terms.currency if agent.terms else "",
+        }
+        status = 400 if problem and request.method == "POST" else 200
+        return self._site.page(request, f"{name}.html", status, problem=problem, **shared, **values)
+
+    async def _tonight(self, request: web.Request) -> web.Response:
+        view = self._controls.snapshot()
+        agent, now, zone = view.agent, view.now, view.agent.home.zone
+        if (session := agent.current) is None:
+            upcoming = next_need(agent.home.profile, agent.preferences, zone, now)
+            latest = view.store.sessions(billed=True, since=int(now) - 7 * 86_400)[-1:]
+            return self._page(request, "no_car", upcoming=upcoming, latest=latest)
+        expected = outlook(session, agent.home, agent.terms, now)
+        return self._page(
+            request,
+            "tonight",
+            expected=expected,
+            warning=warning(expected, session.need, agent.terms.currency if agent.terms else ""),
+            done_by=done_by(session, now),
+            timeline=timeline(session, now, zone),
+            shortcuts=shortcuts(session, expected, agent.preferences, zone, now),
+        )
+
+    async def _need(self, request: web.Request) -> web.Response:
+        given, view = await _fields(request), self._controls.snapshot()
+        session, agent, zone = self._stay(given), view.agent, view.agent.home.zone
+        fields = forms.need_fields(session.need, agent.preferences, zone) | given
+        today = datetime.fromtimestamp(view.now, zone).date()
+        days = [today + timedelta(ahead) for ahead in range(forms.LONGEST_PLAN_DAYS + 1)]
+        try:
+            need = forms.read_need(fields, agent.preferences, zone, view.now)
+        except ValueError as error:
+            return self._page(request, "need", str(error), fields=fields, days=days)
+        if request.method == "POST":
+            await self._controls.submit(ChangeNeed(session.id, need))
+            return self._site.go_to("/")
+        quoted = quote(session, need, view.now)
+        warned = quoted and agent.terms and warning(quoted, need, agent.terms.currency)
+        return self._page(
+            request, "need", fields=fields, days=days, need=need, quoted=quoted, warning=warned
+        )
+
+    async def _charge_now(self, request: web.Request) -> web.Response:
+        given, view = await _fields(request), self._controls.snapshot()
+        session, terms = self._stay(given), view.agent.terms
+        if request.method == "POST":
+            await self._controls.submit(
+                (StopCharging if "stop" in given else StartCharging)(session.id)
+            )
+            return self._site.go_to("/")
+        wh = charge_now_wh(session)
+        until = view.now + 3600 * wh / view.agent.home.most_watts
+        # The dearest slot that it will run through, so that the price shown is not passed.
+        moments = (*range(int(view.now), int(until), 900), until)
+        price = max(charge_now_price(session, terms, at) for at in moments) if terms else None
+        return self._page(request, "charge_now", wh=wh, until=until, price=price)
+
+    async def _week(self, request: web.Request) -> web.Response:
+        given, view = await _fields(request), self._controls.snapshot()
+        agent, problem = view.agent, None
+        old, zone = agent.preferences, agent.home.zone
+        readers: dict[str, Callable[[], Preferences]] = {
+            "week": lambda: forms.read_week(given, old),
+            "holiday": lambda: forms.read_holiday(given, old, zone, view.now),
+            "units": lambda: forms.read_units(given, old),
+        }
+        if request.method == "POST" and given.get("form") in readers:
+            try:
+                await self._controls.submit(SetPreferences(readers[given["form"]]()))
+                return self._site.go_to("/week?saved=1")
+            except ValueError as error:
+                problem = str(error)
+        week, fields = departures(agent.home.profile, old), {}
+        for number, day in enumerate(DAY_NAMES):
+            own = next((each for each in week if each.weekday == number), None)
+            fields[f"{day}_by"] = f"{own.minute // 60 % 24:02}:{own.minute % 60:02}" if own else ""
+            fields |= forms.wish_fields(own or week[0], old, f"{day}_")
+        return self._page(request, "week", problem, fields=fields | given, days=DAY_NAMES)
+
+    async def _bills(self, request: web.Request) -> web.Response:
+        view = self._controls.snapshot()
+        year = view.store.sessions(billed=True, since=int(view.now) - HISTORY_SECONDS)[::-1]
+        months = groupby(
+            year, lambda s: show_time(s.metering.left_at or 0, view.agent.home.zone, "%B %Y")
+        )
+        waiting = sum(each.ended for each in view.agent.sessions.values())
+        return self._page(
+            request, "bills", year=year, months=[(m, list(s)) for m, s in months], waiting=waiting
+        )
+
+    async def _bill(self, request: web.Request) -> web.Response:
+        found = self._controls.snapshot().store.session(request.match_info["session"])
+        if found is None or found.bill is None:
+            raise web.HTTPNotFound(text="There is no such bill.")
+        return self._page(request, "bill", found=found)
+
+    async def _bills_csv(self, _: web.Request) -> web.Response:
+        writer = csv.writer(text := io.StringIO())
+        writer.writerow(["plugged_at", "left_at", "kwh", "total", "saving", "currency", "check"])
+        for each in self._controls.snapshot().store.sessions(billed=True):
+            if bill := each.bill:
+                currency, metering = bill.terms.currency, bill.metering
+                times = [iso_utc(at or 0) for at in (metering.plugged_at, metering.left_at)]
+                money = [
+                    show(round_to_minor_unit(a, currency), currency)
+                    for a in (bill.total, bill.saving)
+                ]
+                check = check_label(each.differences).lower()
+                writer.writerow([*times, Decimal(bill.billed_wh) / 1000, *money, currency, check])
+        return csv_download(text.getvalue(), "fairplug-bills.csv")
+
+    def _stay(self, fields: dict[str, str]) -> Session:
+        """The stay that a form was filled in for, so that an old tab cannot change a new one."""
+        session = self._controls.snapshot().agent.current
+        if session is None or fields.get("session", session.id) != session.id:
+            raise web.HTTPConflict(text="That stay has ended. Plug in, and try again.")
+        return session
+
+
+async def _fields(request: web.Request) -> dict[str, str]:
+    given = await request.post() if request.method == "POST" else request.query
+    return {name: value for name, value in given.items() if isinstance(value, str)}

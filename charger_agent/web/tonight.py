@@ -1,0 +1,82 @@
+"""What the first page shows beyond the session itself: the timeline and the two-tap changes."""
+
+from datetime import tzinfo
+from urllib.parse import urlencode
+
+from msgspec.structs import replace
+
+from charger_agent.logic.outlook import Outlook, Shortage, prices_of
+from charger_agent.logic.profile import Preferences
+from charger_agent.logic.session import Session
+from charger_agent.web.forms import need_fields
+from charger_agent.wording import limit_that_buys
+from protocol.billing import energy_by_slot
+from protocol.money import MILLION, show
+from service.local_time import show_time
+from service.web.charts import Column, SlotChart, slot_chart
+
+
+def timeline(session: Session, now: float, zone: tzinfo) -> SlotChart | None:
+    if (plan := session.plan) is None:
+        return None
+    terms, prices, current = plan.terms, prices_of(plan), plan.terms.slot_at(now)
+    auction, outside = energy_by_slot(terms, session.metering)
+    known = [terms.per_kwh(each[0]) for each in prices.values() if each] or [terms.standard_rate]
+    columns = []
+    first = min([plan.first_slot, current, *prices])
+    for slot in range(
+        first, max(plan.last_slot, min(current, first + terms.longest_stay_slots)) + 1
+    ):
+        price = terms.per_kwh(prices[slot][0]) if prices.get(slot) else None
+        kind = "idle" if price is not None else "unknown"
+        if auction[slot] + outside[slot] > terms.late_stop_wh or (
+            slot == current and session.car.amps
+        ):
+            kind = "charged"
+        elif (
+            slot >= current
+            and (session.target(slot) or 0) > session.metering.auction_wh + terms.late_stop_wh
+        ):
+            kind = "planned"
+        label = show_time(terms.start_of(slot), zone, "%H:%M")
+        shown = "no price yet" if price is None else show(price, terms.currency, 1)
+        title = f"{label}: {shown}, {kind}"
+        height = (sum(known) / len(known) if price is None else price) / MILLION
+        columns.append(Column(label, height, kind, title, now=slot == current))
+    return slot_chart(columns, 330, 120, least=4) if columns else None
+
+
+def done_by(session: Session, now: float) -> int | None:
+    """When the last planned slot ends."""
+    plan = session.plan
+    if plan is None or not session.answered or session.charge_now:
+        return None
+    enough = (
+        t.slot for t in plan.targets if t.wh >= plan.promised_wh > session.metering.auction_wh
+    )
+    return next((end for slot in enough if (end := plan.terms.start_of(slot + 1)) > now), None)
+
+
+def shortcuts(
+    session: Session, expected: Outlook, preferences: Preferences, zone: tzinfo, now: float
+) -> dict[str, str]:
+    """Each label with the query that opens its quote."""
+    need = session.need
+    more_wh = 6000 if preferences.unit == "kWh" else round(50_000 / preferences.distance_per_kwh)
+    changes = {
+        "1 hour earlier": replace(need, leave_at=need.leave_at - 3600),
+        "1 hour later": replace(need, leave_at=need.leave_at + 3600),
+        f"+{preferences.shown(more_wh):.0f} {preferences.unit}": replace(
+            need, must_wh=need.must_wh + more_wh
+        ),
+    }
+    if expected.shortage is Shortage.PRICE and expected.enough_price is not None and session.plan:
+        limit = limit_that_buys(expected.enough_price, session.plan.terms.currency)
+        changes = {
+            "Raise my limit": replace(need, must_price=max(limit, need.must_price))
+        } | changes
+    return {
+        label: urlencode(need_fields(changed, preferences, zone))
+        for label, changed in changes.items()
+        if changed.leave_at > now
+    }

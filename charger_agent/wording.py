@@ -1,0 +1,59 @@
+"""The agent's state in a driver's words, for the page and the terminal alike."""
+
+from collections.abc import Iterator
+
+from charger_agent.logic.home import Home
+from charger_agent.logic.outlook import Outlook, Shortage, outlook
+from charger_agent.logic.profile import Need
+from charger_agent.logic.session import Session
+from protocol.money import MILLION, decimals, show, to_decimal
+from protocol.terms import Terms
+from service.local_time import show_time
+
+_ADVICE = {
+    Shortage.PRICE: "Prices are above what you would pay. Raise your limit, or charge now.",
+    Shortage.FEEDER: "The street's cable is full, and others have offered more. Leave later, raise "
+    "your limit, or charge now.",
+    Shortage.LIMIT: "Your home's power limit is holding charging back. Switch something off, or "
+    "leave later.",
+    Shortage.CAR: "The car is taking nothing. Unlock it to wake it, and switch off its timer.",
+    Shortage.TIME: "There is too little time. Leave later, or charge now to use every minute.",
+}
+
+
+def limit_that_buys(price: int, currency: str) -> int:
+    """`price`, rounded up to a figure that a person would type."""
+    step: int = MILLION // 10 ** decimals(currency)
+    return (price // step + 1) * step
+
+
+def warning(expected: Outlook, need: Need, currency: str) -> tuple[str, str] | None:
+    """What is wrong, and what to do."""
+    if expected.shortage is None:
+        return None
+    short, advice = (need.must_wh - expected.wh) / 1000, _ADVICE[expected.shortage]
+    if expected.shortage is Shortage.PRICE and expected.enough_price is not None:
+        limit = show(limit_that_buys(expected.enough_price, currency), currency)
+        advice = advice.replace("your limit", f"your limit to {limit} {currency} a kWh")
+    return (
+        f"The car will be {short:.3g} kWh short." if short > 0.1 else "The car may be short.",
+        advice,
+    )
+
+
+def describe(session: Session, home: Home, terms: Terms | None, now: float) -> Iterator[str]:
+    need, expected = session.need, outlook(session, home, terms, now)
+    currency = terms.currency if terms else ""
+    yield f"Now: {session.reason}. {session.metering.total_wh / 1000:.1f} kWh is in."
+    wish = f"{need.must_wh / 1000:g} kWh at up to {to_decimal(need.must_price):f} a kWh"
+    if need.extra_wh:
+        wish += f", and {need.extra_wh / 1000:g} more at up to {to_decimal(need.extra_price):f}"
+    yield f"Need: by {show_time(need.leave_at, home.zone, '%a %H:%M')}, {wish}."
+    cost = "" if expected.cost is None else f" for about {show(expected.cost, currency)} {currency}"
+    yield f"Expected: {expected.wh / 1000:.3g} kWh{cost}. Prices can still rise."
+    if session.problem:
+        yield f"The market did not accept this: {session.problem}."
+    if session.trouble:
+        yield f"Warning: {session.trouble}."
+    if warned := warning(expected, need, currency):
+        yield " ".join(warned)
