@@ -159,6 +159,8 @@ class Plan(Struct, frozen=True, kw_only=True):
     last_slot: Slot
     prices: tuple[SlotPrices, ...]
     """A slot whose costs are unpublished has none yet."""
+    estimates: tuple[SlotPrices, ...] = ()
+    """For those slots. They bind nobody."""
     fixed_through: Slot
     """Up to this slot, prices are final and targets are commands. Later ones may change."""
     targets: tuple[Target, ...]

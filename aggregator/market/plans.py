@@ -61,6 +61,7 @@ def issue_plan(
     ahead = [wh for slot, wh in session.targets.items() if slot >= ratchet.next_slot - 1]
     promised_wh = max([expected_wh(session, ratchet.next_slot), *ahead])
     menu = [price for price, _ in _menu(session, prices, estimate)]
+    window = range(bid.first_slot, bid.last_slot + 1)
     session.acked = False
     session.plan = Plan(
         session=session.id,
@@ -70,6 +71,7 @@ def issue_plan(
         first_slot=bid.first_slot,
         last_slot=bid.last_slot,
         prices=listed(prices),
+        estimates=listed({s: [estimate(s)] * bid.rate for s in window if s not in prices}),
         fixed_through=ratchet.next_slot - 1,
         targets=tuple(Target(*target) for target in sorted(session.targets.items())),
         promised_wh=promised_wh,

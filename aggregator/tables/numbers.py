@@ -61,6 +61,16 @@ def _decimal_mark(texts: Sequence[str], separator: str) -> str:
             if not _GROUPED[last].fullmatch(text):
                 return last
             doubtful = text
+    # Beside whole numbers, in a file that avoids commas, 1.020 may well be a thousand and twenty.
+    if (
+        doubtful
+        and "." in doubtful
+        and separator == ";"
+        and any(re.fullmatch(r"-?\d{3}", text) for text in texts)
+    ):
+        raise InputError(
+            f"is the point in {doubtful} a decimal mark? Give --decimal point or comma"
+        )
     if doubtful is None or "." in doubtful:
         return "."
     if separator == ";":

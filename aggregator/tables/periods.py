@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta, timezone, tzinfo
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from aggregator.tables.stamps import (
     DAY,
@@ -102,6 +102,9 @@ def read_periods(
     ]
     if hour_numbers:
         stamps = _numbered_hours(stamps, hour_numbers, zone)
+    elif columns.clock is not None and words(heading) & _END_WORDS:
+        # Beside a date, "hour ending 00:00" is that day's last hour.
+        stamps = [each._replace(wall=each.wall + DAY * (each.wall % DAY == 0)) for each in stamps]
     starts = in_sequence(stamps, zone, values)
 
     end_texts = [end for _, end in ranges]
@@ -169,16 +172,14 @@ def infer_lengths(starts: Sequence[int]) -> dict[int, int]:
     steps = [later - earlier for earlier, later in pairwise(starts)]
     shortest = min(steps, default=HOUR)
     lengths: list[int] = []
-    for index, step in enumerate(steps):
-        steady = step in steps[max(0, index - 1) : index] + steps[index + 1 : index + 2]
-        if (
-            (steady and step <= HOUR and starts[index] % min(step, 1800) == 0)
-            or step == shortest
-            or (shortest >= DAY - HOUR and step <= DAY + HOUR)
-        ):
-            lengths.append(step)
-        else:
-            lengths.append(
-                min(step, lengths[-1] if lengths else max(shortest, min(HOUR, steps[1])))
-            )
+    runs = [(step, len(list(run))) for step, run in groupby(steps)]
+    for number, (step, count) in enumerate(runs):
+        around = [other for other, _ in runs[max(0, number - 1) : number + 2]]
+        # A few long steps between short ones are missing rows, not a change of resolution.
+        hemmed_in = sum(other < step for other in around) == 2 and count * step < 6 * HOUR
+        steady = count > 1 and step <= HOUR and not hemmed_in
+        daily = shortest >= DAY - HOUR and step <= DAY + HOUR
+        if not (steady or daily or step == shortest):
+            step = min(step, lengths[-1] if lengths else max(shortest, min(HOUR, *around)))
+        lengths += [step] * count
     return dict(zip(starts, [*lengths, lengths[-1] if lengths else HOUR], strict=False))

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-DateOrder = Literal["dmy", "mdy"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
 
 DAY = 86_400
 _EPOCH = date(1970, 1, 1)
@@ -71,7 +71,7 @@ def parse_stamp(text: str, order: DateOrder) -> Stamp | None:
 def parse_date(text: str, order: DateOrder) -> int | None:
     """Midnight of that day."""
     parts = [text[:4], text[4:6], text[6:]] if text.isdecimal() else re.findall(r"\w+", text)
-    if len(parts[0]) == 4 and parts[0].isdecimal():
+    if parts[0].isdecimal() and (len(parts[0]) == 4 or order == "ymd"):
         year, month, day = parts
     elif parts[0].isalpha() or (order == "mdy" and parts[1].isdecimal()):
         month, day, year = parts

@@ -95,7 +95,7 @@ def find_table(grid: Grid) -> Table | None:
         return None
     first, time_column = found
     above, body, notes = rows[:first], rows[first:], []
-    while not re.search(r"\d[-/.:]\d|^\d+$", body[-1].cell(time_column)) and len(body) > 1:
+    while not re.match(r"\d+([-/.:]\d|$)", body[-1].cell(time_column)) and len(body) > 1:
         if is_stamp(body[-1].cell(time_column)):
             break
         notes.append(f"Line {body.pop().line} was taken for a footer, and left out.")

@@ -40,6 +40,8 @@ class TimeHints:
 
 
 def zone_in(heading: str) -> tzinfo | None:
+    if "local" in words(heading) or re.search(r"[-+]\d+ ?/", heading):
+        return None  # Such as "UTC+1/+2", which many zones fit.
     if fixed := re.search(r"(?:utc|gmt) ?([-+])(0?\d|1[0-4])(?::?([03]0))?\b", fold(heading)):
         size = timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0))
         return timezone(size if fixed[1] == "+" else -size)
@@ -52,6 +54,10 @@ def date_order(table: Table, texts: Sequence[str], given: DateOrder | None) -> D
     slashed = sorted(text for text in dates if re.fullmatch(r"\d\d?[-/]\d\d?[-/]\d+", text))
     if given or not slashed:
         return given or "dmy"
+    if re.fullmatch(r"\d\d-\d\d-\d\d", slashed[0]):
+        raise InputError(
+            f"which part of {slashed[0]} is the year? Give --date-order dmy, mdy or ymd"
+        )
     by_day, by_month = ([parse_date(text, order) for text in slashed] for order in ("dmy", "mdy"))
     if by_day == by_month or by_day.count(None) != by_month.count(None):
         return "mdy" if by_month.count(None) < by_day.count(None) else "dmy"
@@ -96,11 +102,17 @@ def in_sequence(
     for index in (index for index, each in enumerate(options) if len(each) == 2):
         repeated[stamps[index].wall].append(index)
     falling = sum((a.wall > b.wall) - (a.wall < b.wall) for a, b in pairwise(stamps)) > 0
-    for rows in repeated.values():
-        first, *rest = rows[::-1] if falling else rows
-        differing = [row for row in rest if values[row] != values[first]]
-        for row in differing or rest:
+    in_order = sorted((row for rows in repeated.values() for row in rows), reverse=falling)
+    for before, row in pairwise(in_order):
+        # The clock has gone back by this row, though its twin may be missing.
+        went_back = stamps[row].wall < stamps[before].wall or times[before] == options[before][1]
+        if went_back and abs(stamps[row].wall - stamps[before].wall) < DAY:
             times[row] = options[row][1]
+    for rows in (rows for rows in repeated.values() if len(rows) > 1):
+        first, *rest = rows[::-1] if falling else rows
+        later = [row for row in rest if values[row] != values[first]] or rest
+        for row in rows:
+            times[row] = options[row][row in later]
     return times
 
 

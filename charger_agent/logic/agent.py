@@ -20,7 +20,7 @@ from charger_agent.logic.plug import Plug
 from charger_agent.logic.profile import Need, Preferences, next_need
 from charger_agent.logic.requests import ChangeNeed, Request, SetPreferences, StartCharging
 from charger_agent.logic.session import SHORTEST_SLOT_SECONDS, ChargeNow, Reason, Session
-from charger_agent.logic.steering import is_drawing, steer
+from charger_agent.logic.steering import power_of, steer
 from hw.interfaces import MeterReading, Pilot
 from protocol.messages import (
     Ack,
@@ -128,8 +128,9 @@ class Agent:
     def _follow_car(self, now: float, state: Pilot, meter: MeterReading) -> None:
         session = self.current
         if session is not None:
-            flowing = state not in (Pilot.A, Pilot.B) or is_drawing(state, meter)
-            session.record(now, meter.energy_wh, flowing, self.terms)
+            session.record(
+                now, meter.energy_wh, power_of(session, self.home, state, meter), self.terms
+            )
         changed_at = self._plug.observe(now, state)
         if session is not None and not self._plug.plugged_in:
             self._left_at = self._left_at or changed_at

@@ -17,6 +17,7 @@ PATIENCE_SECONDS = 300
 # The fallback assumes a slow car, because starting early costs no more and starting late strands.
 SLOW_CAR_W = 2300
 FALLBACK_MARGIN_SECONDS = 900
+LEAST_FALLBACK_WH = 100
 
 LATE_START_MARGIN_SECONDS = 20
 
@@ -95,8 +96,8 @@ class Arbiter:
 
     def _fallback(self) -> Command | None:
         session, need = self.session, self.session.need
-        missing = need.must_wh - session.metering.total_wh
-        if session.answered or missing <= 0:
+        missing = self._owed_wh() - session.metering.total_wh - self.unread_wh
+        if missing <= (0 if session.reason is Reason.FALLBACK else LEAST_FALLBACK_WH):
             return None
         if not session.reported_at + PATIENCE_SECONDS <= self.now < need.leave_at:
             return None
@@ -107,6 +108,17 @@ class Arbiter:
             if due or session.reason is Reason.FALLBACK
             else None
         )
+
+    def _owed_wh(self) -> int:
+        """The energy that the market will not bring, though the driver must have it."""
+        session, plan = self.session, self.session.plan
+        if plan is None or not session.answered:
+            return session.need.must_wh
+        # A plan that ran out short, with no gate heard from since, will not be mended by anyone.
+        slot = plan.terms.slot_at(self.now)
+        unheard = plan.fixed_through < min(slot, plan.last_slot)
+        ran_out = all(target.slot < slot for target in plan.targets)
+        return min(session.need.must_wh, plan.promised_wh) if unheard and ran_out else 0
 
     def _for_the_car(self) -> Command | None:
         session = self.session

@@ -7,10 +7,12 @@ A false zero, a late reply or a spike is passed over. Where the counter goes on 
 from msgspec import Struct
 
 FASTEST_WATTS = 25_000
-"""Three phases at 32 A and a high voltage, whatever the wiring settings claim."""
-COARSEST_STEP_WH = 200
-LAG_SECONDS = 300
-"""How far behind the energy a reading may come. A longer gap between looks may hide anything."""
+"""Three phases at 32 A: what may have flowed while nobody was looking."""
+LEEWAY = 1.25
+COARSEST_STEP_WH = 120
+LAG_SECONDS = 120
+"""How far behind the energy a reading may come."""
+UNWATCHED_SECONDS = 300
 LATE_REPLY_WH = 500
 CONFIRM_SECONDS = 30
 
@@ -30,33 +32,49 @@ class MeterGuard(Struct):
     offset_wh: int = 0
     budget_wh: float = 0
     """The most that can have flowed and not been counted yet."""
-    was_flowing: bool = False
+    unread_wh: float = 0
+    """What has flowed since the counter last moved, going by the power."""
+    watts: float = 0
+    flowed_at: float = 0
     moved_at: float = 0
     doubt: Doubt | None = None
 
-    def believe(self, now: float, raw_wh: int | None, last_wh: int, flowing: bool) -> int | None:
-        """`raw_wh` as a continuation of `last_wh`, or None if it is not to be believed."""
-        seconds = max(0, now - self.looked_at)
-        possible = flowing or self.was_flowing or seconds > LAG_SECONDS
-        gain = FASTEST_WATTS * seconds / 3600 * possible
-        self.looked_at, self.was_flowing, self.budget_wh = now, flowing, self.budget_wh + gain
-        if self.doubt:
-            self.doubt.budget_wh += gain
+    def believe(
+        self, now: float, raw_wh: int | None, last_wh: int, watts: float, most_watts: float
+    ) -> int | None:
+        """`raw_wh` as a continuation of `last_wh`, or None if it is not to be believed.
+
+        `watts` is our best idea of the power now, and `most_watts` the most that it could be.
+        """
+        most_watts = self._allow_for_time(now, watts, most_watts)
         if raw_wh is None:
             return None
-
         step = raw_wh + self.offset_wh - last_wh
         if -LATE_REPLY_WH < step < 0 and raw_wh > -step:
             return None
-        if not 0 <= step <= self.budget_wh + COARSEST_STEP_WH:
+        recently = now <= self.flowed_at + UNWATCHED_SECONDS
+        if not 0 <= step <= self.budget_wh + COARSEST_STEP_WH * recently:
             if (doubt := self._borne_out(now, raw_wh)) is None:
                 return None
             self.offset_wh, step = last_wh - doubt.first_wh, raw_wh - doubt.first_wh
         self.doubt = None
         if step:
-            self.budget_wh = min(max(0, self.budget_wh - step), FASTEST_WATTS * LAG_SECONDS / 3600)
-            self.moved_at = now
+            self.budget_wh = min(max(0, self.budget_wh - step), most_watts * LAG_SECONDS / 3600)
+            self.moved_at, self.unread_wh = now, 0
+        elif not recently and self.unread_wh < COARSEST_STEP_WH:
+            self.budget_wh = 0  # The meter has had its time to catch up.
         return last_wh + step
+
+    def _allow_for_time(self, now: float, watts: float, most_watts: float) -> float:
+        hours, most = max(0, now - self.looked_at) / 3600, LEEWAY * max(most_watts, self.watts)
+        unwatched = now - self.looked_at > UNWATCHED_SECONDS
+        gain = hours * (FASTEST_WATTS if unwatched else most)
+        self.budget_wh += gain
+        self.unread_wh += 0 if unwatched else hours * watts
+        if self.doubt:
+            self.doubt.budget_wh += gain
+        self.looked_at, self.watts, self.flowed_at = now, watts, now if gain else self.flowed_at
+        return most
 
     def _borne_out(self, now: float, raw_wh: int) -> Doubt | None:
         doubt = self.doubt
@@ -64,4 +82,5 @@ class MeterGuard(Struct):
             self.doubt = Doubt(raw_wh, now)
             return None
         # A false zero stands still, however long it lasts. A counter that was reset moves.
-        return doubt if raw_wh > doubt.first_wh and now >= doubt.since + CONFIRM_SECONDS else None
+        moving = raw_wh > doubt.first_wh and doubt.budget_wh > 0
+        return doubt if moving and now >= doubt.since + CONFIRM_SECONDS else None

@@ -55,7 +55,8 @@ def outlook(session: Session, home: Home, terms: Terms | None, now: float) -> Ou
     quoted, wanted = quote(session, need, now), need.must_wh + need.extra_wh
     assert quoted is not None
     outside = session.metering.latest.outside_wh
-    bought = max(session.metering.auction_wh, plan.promised_wh)
+    # A promise counts on unpublished slots being cheap. The estimates say whether they will be.
+    bought = max(session.metering.auction_wh, min(plan.promised_wh, quoted.wh - outside))
     # Charge now takes the place of energy that the plan would have brought.
     bought -= min(
         bought - session.metering.auction_wh, coming, max(0, outside + coming + bought - wanted)
@@ -73,7 +74,8 @@ def quote(session: Session, need: Need, now: float) -> Outlook | None:
     terms, prices, outside = plan.terms, prices_of(plan), session.metering.latest.outside_wh
     rate = (session.report.rate if session.report else None) or 1
     window = range(plan.first_slot, terms.last_slot(plan.first_slot, need.leave_at) + 1)
-    menu = sorted(price for slot in window for price in prices.get(slot, ()))
+    likely = {each.slot: each.prices for each in plan.estimates} | prices
+    menu = sorted(price for slot in window for price in likely.get(slot, ()))
     values = need.after(outside, terms.late_stop_wh).values(terms)
     affordable = sum(value >= price for value, price in zip(values, menu, strict=False))
 

@@ -95,12 +95,14 @@ class Session(Struct, kw_only=True):
         target = self.target(self.plan.terms.slot_at(now)) if self.plan else None
         return max(0, (target or 0) - self.metering.auction_wh)
 
-    def record(self, now: float, raw_wh: int | None, flowing: bool, terms: Terms | None) -> None:
+    def record(
+        self, now: float, raw_wh: int | None, power: tuple[float, float], terms: Terms | None
+    ) -> None:
         """Book the energy that flowed since the last look at the meter, one reading to a slot."""
         guard, since = self.meter, min(now, self.meter.looked_at)
         if not guard.anchored and raw_wh is not None:
             self._anchor(raw_wh)
-        meter_wh = guard.believe(now, raw_wh, self.metering.latest.meter_wh, flowing)
+        meter_wh = guard.believe(now, raw_wh, self.metering.latest.meter_wh, *power)
         if meter_wh is None:
             return
         if guard.offset_wh and not self.metering.total_wh:

@@ -21,7 +21,7 @@ def timeline(session: Session, now: float, zone: tzinfo) -> SlotChart | None:
         return None
     terms, prices, current = plan.terms, prices_of(plan), plan.terms.slot_at(now)
     auction, outside = energy_by_slot(terms, session.metering)
-    known = [terms.per_kwh(each[0]) for each in prices.values() if each] or [terms.standard_rate]
+    estimates = {each.slot: terms.per_kwh(each.prices[0]) for each in plan.estimates}
     columns = []
     first = min([plan.first_slot, current, *prices])
     for slot in range(
@@ -41,7 +41,7 @@ def timeline(session: Session, now: float, zone: tzinfo) -> SlotChart | None:
         label = show_time(terms.start_of(slot), zone, "%H:%M")
         shown = "no price yet" if price is None else show(price, terms.currency, 1)
         title = f"{label}: {shown}, {kind}"
-        height = (sum(known) / len(known) if price is None else price) / MILLION
+        height = (estimates.get(slot, 0) if price is None else price) / MILLION
         columns.append(Column(label, height, kind, title, now=slot == current))
     return slot_chart(columns, 330, 120, least=4) if columns else None
 

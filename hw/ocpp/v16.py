@@ -39,7 +39,7 @@ class Version16(Dialect):
             return {"transactionId": self._last_id, "idTagInfo": ACCEPTED}
         if action == "StatusNotification":
             self._on_status(connector, str(payload.get("status")), str(payload.get("errorCode")))
-        elif action == "MeterValues" and (ours or (connector == 0 and station.connector == 1)):
+        elif action == "MeterValues" and (ours or connector == 0):
             # After our own restart, this is where the running transaction's id is found.
             if (
                 (known := number(transaction))
@@ -47,7 +47,9 @@ class Version16(Dialect):
                 and station.state != Pilot.A
             ):
                 station.open(int(known), None, seen_starting=False)
-            station.take(read_samples(payload.get("meterValue")), transaction or None)
+            station.take(
+                read_samples(payload.get("meterValue")), transaction or None, whole_station=not ours
+            )
         elif action == "StopTransaction":
             if wh := number(payload.get("meterStop")):
                 station.count(wh, in_transaction=True)

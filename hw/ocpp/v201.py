@@ -1,5 +1,7 @@
 """OCPP 2.0.1. Our `connector` setting names the EVSE."""
 
+from dataclasses import dataclass
+
 from hw.interfaces import Pilot
 from hw.ocpp.dialect import ACCEPTED, ID_TAG, MEASURANDS, SAMPLE_SECONDS, Call, Dialect
 from hw.ocpp.rpc import Payload, mapping, mappings, number
@@ -14,22 +16,29 @@ _CHARGING_STATES = {
 }
 
 
+@dataclass
 class Version201(Dialect):
+    _in_use: object = None
+    """Of an EVSE's connectors, only the one that holds the car speaks for it."""
+
     def handle_own(self, action: str, payload: Payload) -> Payload | None:
         evse = number(payload.get("evseId", mapping(payload.get("evse")).get("id")))
         ours = evse in (None, self.station.connector)
         if action == "StatusNotification" and ours:
-            self._on_status(str(payload.get("connectorStatus")))
-        elif action == "MeterValues" and (ours or (evse == 0 and self.station.connector == 1)):
-            self.station.take(read_samples(payload.get("meterValue")), None)
+            self._on_status(str(payload.get("connectorStatus")), payload.get("connectorId"))
+        elif action == "MeterValues" and (ours or evse == 0):
+            self.station.take(read_samples(payload.get("meterValue")), None, whole_station=not ours)
         elif action == "TransactionEvent" and ours:
             self._on_event(payload)
         if action == "Authorize" or (action == "TransactionEvent" and "idToken" in payload):
             return {"idTokenInfo": ACCEPTED}
         return {} if action in ("MeterValues", "TransactionEvent") else None
 
-    def _on_status(self, status: str) -> None:
+    def _on_status(self, status: str, connector: object) -> None:
         station = self.station
+        if status != "Occupied" and self._in_use not in (None, connector):
+            return
+        self._in_use = connector if status == "Occupied" else None
         if status == "Available":
             station.set_state(Pilot.A, "available")
         elif status == "Occupied":
@@ -43,8 +52,8 @@ class Version201(Dialect):
         samples = read_samples(payload.get("meterValue"))
         start_wh = (samples.begin_wh or 0) * station.energy_scale
         station.open(name, start_wh, seen_starting=kind == "Started")
-        station.take(samples, name)
         if name != station.transaction:
+            station.take(samples, name)
             return  # A straggler from one that has ended.
         state = _CHARGING_STATES.get(str(info.get("chargingState")))
         if info.get("stoppedReason") == "EVDisconnected":
@@ -53,6 +62,7 @@ class Version201(Dialect):
             station.state = state  # A card came first, and the transaction waits for its car.
         elif state and not (station.fault and state is Pilot.B):
             station.set_state(state, "occupied")
+        station.take(samples, name)
         if kind == "Ended":
             station.close(name)
 

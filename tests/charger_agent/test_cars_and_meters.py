@@ -164,3 +164,34 @@ def test_whatever_the_meter_does_no_more_is_billed_than_flowed(events):
         world.run_until(hour)
         home.wallbox.reset_meter() if fault == "reset" else home.wallbox.set_fault(fault, active)
     assert world.unplug("a", 7).billed_wh <= home.wallbox.meter_wh - 1_000_000
+
+
+@pytest.mark.parametrize(
+    ("hour", "seconds", "error_wh"),
+    [(6.5, 5, 2000), (6.5, 5, 100), (3.2, 5, 2000), (3.2, 60, -1000)],
+)
+def test_a_modest_error_in_the_counter_is_not_billed_either(hour, seconds, error_wh):
+    world, home = night(poll=5)
+    world.run_until(hour)
+    home.read = lambda box: MeterReading(box.shown_wh + error_wh, box.power_w)
+    world.run_until(hour + seconds / 3600)
+    del home.read
+    assert settle(world, within=20).billed_wh == pytest.approx(9000, abs=5)
+
+
+def test_while_the_counter_is_away_the_car_is_stopped_by_power_and_time():
+    world, home = night(car=Car(phases=3, most_power_w=11_000), wiring=Wiring(phases=3), poll=2)
+    world.run_until(3.1)
+    home.read = lambda box: MeterReading(None, box.power_w)
+    world.run_until(6.5)
+    del home.read
+    assert settle(world, within=50).outside == ()
+
+
+def test_a_plan_that_ran_out_short_with_no_link_strands_nobody():
+    world, home = night([30, 10, 11, 12, 20], must=(6, 40), poll=60)
+    home.online, home.limit_w = False, 0
+    world.run_until(3.5)
+    home.limit_w = float("inf")
+    world.run_until(7)
+    assert home.session.metering.total_wh == pytest.approx(6000, abs=5)

@@ -124,3 +124,40 @@ async def test_ocpp_rpc_in_strict_mode_accepts_all_that_we_say(protocol):
             heard += map(json.loads, (await peer.communicate())[0].splitlines())
     assert [line for line in heard if "invalid" in line] == []
     assert len({line["method"] for line in heard}) == 7
+
+
+async def test_a_false_available_is_outlived_by_the_next_event():
+    async with ocpp_box(protocols=("ocpp2.0.1",)) as box:
+        power = [{"sampledValue": [{"value": 7000, "measurand": "Power.Active.Import"}]}]
+        event = {
+            "transactionInfo": {"transactionId": "t", "chargingState": "Charging"},
+            "meterValue": power,
+        }
+        await box.say("TransactionEvent", eventType="Started", **event)
+        await box.say("StatusNotification", evseId=1, connectorId=1, connectorStatus="Available")
+        await box.say("TransactionEvent", eventType="Updated", **event)
+        assert (await box.charger.state(), (await box.charger.read()).power_w) == (Pilot.C, 7000)
+
+
+async def test_the_stations_meter_is_used_only_until_the_connector_has_its_own():
+    async with ocpp_box() as box:
+        seen = []
+        for connector, wh in ((0, 1000), (1, 1010), (0, 21_000), (1, 1020)):
+            await box.say(
+                "MeterValues", connectorId=connector, meterValue=[{"sampledValue": [{"value": wh}]}]
+            )
+            seen.append((await box.charger.read()).energy_wh)
+        assert seen == [1000, 1010, 1010, 1020]
+
+
+@pytest.mark.parametrize(("before", "start"), [(3000, 0), (5_000_000, 5_000_000)])
+async def test_a_count_from_zero_stays_joined_to_the_counter_before_it(before, start):
+    async with ocpp_box() as box:
+        await box.meter(before)
+        inside = {"transactionId": await box.start(meterStart=start)}
+        assert [await box.meter(wh, **inside) - before for wh in (0, 100, 2100, 2200)] == [
+            0,
+            100,
+            2100,
+            2200,
+        ]

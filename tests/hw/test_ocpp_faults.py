@@ -186,7 +186,7 @@ async def test_17_a_counter_from_zero_in_the_transaction_and_for_life_outside(bo
 async def test_18_a_false_zero_and_a_spike(box):
     values = (16_000_000, 0, 0, 16_000_010, 99_000_000, 16_000_020, 16_000_005)
     assert [await box.meter(each) - 16_000_000 for each in values] == [0, 0, 0, 10, 10, 20, 20]
-    assert [await box.meter(each) for each in (5, 9)] == [16_000_020, 9]
+    assert [await box.meter(each) for each in (3, 5, 9)] == [16_000_020, 16_000_020, 9]
 
 
 @pytest.mark.parametrize("start", [{}, {"meterStart": 0}])

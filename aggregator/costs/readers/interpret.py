@@ -12,7 +12,7 @@ from aggregator.costs.readers.units import Unit, unit_in
 from aggregator.costs.series import Interval, PriceSeries
 from aggregator.tables.periods import Periods, find_time_columns, infer_lengths, read_periods
 from aggregator.tables.stamps import DateOrder
-from aggregator.tables.table import DecimalMark, Table, fold, listing
+from aggregator.tables.table import DecimalMark, Table, listing, words
 from aggregator.tables.times import TimeHints
 from protocol.parsing import InputError
 from service.local_time import show_time
@@ -20,6 +20,7 @@ from service.local_time import show_time
 LARGEST_VALUE = 10**6
 MOST_GAPS_LISTED = 10
 
+_UNIT_WORDS = {"unit", "units", "uom", "currency", "einheit"}
 _UNITS = "kWh, MWh, ct/kWh or p/kWh"
 
 
@@ -104,14 +105,16 @@ def intervals_of(
 def _unit(table: Table, column: int, publisher: Publisher, given: str | None) -> Unit:
     unit = unit_in(table.headings[column])
     for other, heading in enumerate(table.headings):
-        if fold(heading) in ("unit", "units", "currency", "einheit"):
+        if words(heading) & _UNIT_WORDS and other != column and not table.is_numeric(other):
             labels = sorted({text for text in table.texts(other) if text})
             if len({unit_in(label) for label in labels}) > 1:
                 raise InputError(f"column {heading!r} mixes {listing(labels)}")
             unit |= unit_in("".join(labels[:1]))
     unit |= Unit(currency=unit_in("".join(table.sample(column)[:1])).currency)
-    if unit.energy is None and publisher.unit.currency is None and unit_in(table.title).energy:
-        unit |= unit_in(table.title)
+    titled = unit_in(table.title)
+    open_question = unit.energy is None or (unit.hundredths is None and titled.hundredths)
+    if open_question and titled.energy and publisher.unit.currency is None:
+        unit |= titled
         table.notes.append(f"The unit, {unit}, is taken from the title.")
     if unit.energy is None and given is None and publisher is PLAIN:
         table.notes.append("A plain start,price table is read as per kWh; --unit changes that.")

@@ -36,7 +36,9 @@ def _records(node: object, labels: Record, depth: int) -> Iterator[Record]:
     if depth > DEEPEST:
         raise InputError(f"the JSON is nested more than {DEEPEST} deep")
     if isinstance(node, dict):
-        labels = labels | {k: node[k] for k in ("currency", "unit") if isinstance(node.get(k), str)}
+        labels = labels | {
+            k: node[k] for k in ("currency", "unit", "units") if isinstance(node.get(k), str)
+        }
         for key, child in node.items():
             if key == "homes" and isinstance(child, list):
                 for number, home in enumerate(child, 1):

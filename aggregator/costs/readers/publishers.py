@@ -61,7 +61,7 @@ PUBLISHERS = (
         r"|(deutschland|germany)/luxemb|^datum von.*€/mwh",
         zone=ZoneInfo("Europe/Berlin"),
     ),
-    Publisher("Nord Pool", r"delivery ?start.*delivery ?end", _PER_MWH),
+    Publisher("Nord Pool", r"deliverystart.*deliveryend|delivery start \(cet\)", _PER_MWH),
     Publisher("Octopus Energy", "value_(inc|exc)_vat", _PENCE, column="value_inc_vat"),
     Publisher("aWATTar", r"start_timestamp.*marketprice|marketprice.*start_timestamp", _PER_MWH),
     Publisher("Energi Data Service", r"(spot|dayahead)price(dkk|eur)", _PER_MWH),

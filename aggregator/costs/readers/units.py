@@ -9,8 +9,11 @@ from aggregator.tables.table import fold, words
 _CODES = "EUR GBP USD JPY DKK SEK NOK CHF PLN CZK HUF RON BGN AUD NZD CAD"
 _CURRENCIES = {code.lower(): code for code in _CODES.split()}
 _CURRENCIES |= {"euro": "EUR", "yen": "JPY", "€": "EUR", "£": "GBP", "円": "JPY", "¥": "JPY"}
-_PENCE = {"p", "pence", "penny", "gbx"}
-_HUNDREDTHS = {"c", "ct", "cts", "cent", "cents", "eurocent", "øre", "öre", "ore", "rp", "snt"}
+_PENCE = {"p", "pence", "penny", "gbx", "pp", "ppkwh"}
+_HUNDREDTHS = re.compile(
+    r"(eur|euro|us)?(c|cts?|cents?)|centimes?|c[eé]ntimos?|[øöo]re|rp|rappen|snt|gr"
+)
+_NO_MONEY = {"price", "preis", "pris", "prijs", "prix", "cost", "rate", "kr", "zł", "kč", "dollars"}
 
 
 @dataclass(frozen=True)
@@ -38,12 +41,21 @@ class Unit:
 def unit_in(text: str) -> Unit:
     folded = fold(text)
     energy = "MWh" if "mwh" in folded else "kWh" if "kwh" in folded else None
+    text = text.replace("GBp", "pence")
     found = words(re.sub("(?i)[km]wh", " ", text)) | set(re.findall("[€£円¥]", folded))
     found |= set(re.findall(r"(?<=price)[a-z]{3}$", folded))
     currency = next((code for word, code in _CURRENCIES.items() if word in found), None)
     # A lone letter is money only beside a unit of energy: "Region C" is not cents.
     if energy is None and not re.search(r"^[pc]$|[(\[][pc][)\]]", folded):
         found -= {"p", "c"}
-    if found & (_PENCE | _HUNDREDTHS) or "¢" in folded:
+    if found & _PENCE or any(map(_HUNDREDTHS.fullmatch, found)) or "¢" in folded:
         return Unit(energy or "kWh", True, "GBP" if found & _PENCE else currency)
+    money = re.search(r"([^\W\d_]+)\.? ?/ ?(?i:[km]wh)", text)
+    if (
+        money
+        and not currency
+        and fold(money[1]) not in _NO_MONEY
+        and not re.fullmatch("[A-Z]{3}", money[1])
+    ):
+        return Unit()  # It may be a hundredth that we do not know.
     return Unit(energy, False if currency or "$" in folded else None, currency)

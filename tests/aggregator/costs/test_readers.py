@@ -170,6 +170,7 @@ def test_hours_numbered_from_one(day, numbers):
             [60, 60, 15, 15, 15, 15, 30, 30, 30],
         ),
         ("10:00 10:15 10:45 11:00", [15] * 4),
+        ("10:00 10:30 11:00 12:00 13:00 13:30 14:00", [30] * 7),
         ("10:00 12:00 13:00 15:00 17:00", [60] * 5),
     ],
 )
@@ -274,3 +275,49 @@ def test_the_publishers_own_files_where_they_are_at_hand():
             )
             for sample in want["samples"]:
                 assert found[sample["start_utc"]] == (sample["minutes"], sample["price_per_kwh"])
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        "t,Price (GBp/kWh)",
+        "t,Eurocents/kWh",
+        "t,USc/kWh",
+        "t,ppkWh",
+        "All in cents\nt,price per kWh",
+    ],
+)
+def test_other_names_for_hundredths(heading):
+    assert rows(read(f"{heading}\n2024-01-13T10:00Z,24.5")) == [("10:00", 60, 0.245)]
+
+
+@pytest.mark.parametrize(
+    ("text", "flag"),
+    [
+        ("t,agorot/kWh\n2024-01-13T10:00Z,24", "--unit"),
+        ("Delivery start,Delivery end,Price\n2024-01-13T10:00Z,2024-01-13T11:00Z,0.25", "--unit"),
+        ("t;EUR/MWh\n2024-01-13T10:00Z;950\n2024-01-13T11:00Z;1.020", "--decimal"),
+        ("start,price\n24-05-14 00:00Z,1", "--date-order dmy, mdy or ymd"),
+        ("Local time (UTC+1/+2),EUR/MWh\n2024-05-14 00:00,1", "--timezone"),
+    ],
+)
+def test_what_only_looks_clear_is_asked_about(text, flag):
+    with pytest.raises(InputError, match=flag):
+        read(text)
+
+
+def test_a_unit_column_an_hour_ending_at_midnight_and_a_dated_footer():
+    text = "Date,Hour ending UTC,price,price_unit\n2024-05-14,23:00,85,EUR/MWh\n"
+    file = read(text + "2024-05-14,00:00,90,EUR/MWh\nGenerated 2024-05-15 12:00")
+    assert (rows(file), file.series.gaps) == ([("22:00", 60, 0.085), ("23:00", 60, 0.09)], [])
+
+
+def test_a_missing_row_in_the_repeated_hour_moves_no_other():
+    times = ("02:00", "02:30", "02:45", "02:00", "02:15", "02:30", "02:45")
+    text = "start,price\n" + "".join(f"2024-10-27 {time},{n}\n" for n, time in enumerate(times))
+    assert [time for time, *_ in rows(read(text, zone=BERLIN))][:4] == [
+        "00:00",
+        "00:30",
+        "00:45",
+        "01:00",
+    ]
