@@ -30,6 +30,7 @@ COLUMNS = (
     "kwh",
     "outside_kwh",
     "total",
+    "corrections",
     "currency",
     "curtailed_kwh",
     "check",
@@ -51,6 +52,7 @@ def summary(issued: IssuedBill, labels: Labels) -> dict[str, object]:
         _kwh(bill.billed_wh),
         _kwh(sum(line.wh for line in bill.outside)),
         Decimal(show(bill.total, bill.terms.currency)),
+        to_decimal(sum(each.amount for each in issued.corrections)),
         bill.terms.currency,
         _kwh(bill.curtailed_wh),
         check_label(issued.differences).lower(),
@@ -90,6 +92,15 @@ def in_full(issued: IssuedBill, labels: Labels) -> dict[str, object]:
             for at in (bill.metering.opening, *bill.metering.readings)
         ],
         "differences": issued.differences,
+        "correction_entries": [
+            {
+                "at": iso_utc(c.at),
+                "kwh": _kwh(c.wh),
+                "amount": to_decimal(c.amount),
+                "reason": c.reason,
+            }
+            for c in issued.corrections
+        ],
     }
 
 
@@ -112,7 +123,9 @@ def bill_table(bills: Iterable[IssuedBill], zones: Mapping[str, tzinfo]) -> Tabl
             show_time(each.bill.metering.left_at or 0, zones.get(each.market, UTC)),
             kwh(each.bill.billed_wh),
             f"{show(each.bill.total, each.bill.terms.currency)} {each.bill.terms.currency}",
-            check_label(each.differences) + ", curtailed" * bool(each.bill.curtailed_wh),
+            check_label(each.differences)
+            + ", curtailed" * bool(each.bill.curtailed_wh)
+            + ", corrected" * bool(each.corrections),
         )
         for each in bills
     )

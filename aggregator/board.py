@@ -4,10 +4,12 @@ It is written on the event loop, and holds only values that the market's thread 
 """
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
 from aggregator.costs.feeds.feed import Feed
+from aggregator.ledger.chargers import EnrolledCharger
 from aggregator.market.market import Changes
 from aggregator.market.rules import CostSource
 from aggregator.market.session import Session
@@ -19,7 +21,9 @@ OFFLINE_SECONDS = 2 * HELLO_SECONDS + 60
 UNDER_RATE_SHARE = 0.15
 """Of a unit. Readings come every five minutes, so less than this may just be news on its way."""
 
-Status = Literal["faulty", "offline", "under_rate", "charging", "waiting", "free", "unknown"]
+Status = Literal[
+    "faulty", "offline", "under_rate", "charging", "waiting", "free", "unknown", "revoked"
+]
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +39,7 @@ class ChargerView:
     name: str
     label: str
     household: str
+    revoked: bool = False
     heard_at: float | None = None
     trouble: str | None = None
     stay: Stay | None = None
@@ -43,14 +48,28 @@ class ChargerView:
 class Board:
     def __init__(self, settings: MarketSettings, costs: CostSource, feed: Feed, now: float) -> None:
         self.settings, self.terms, self.costs, self.feed = settings, settings.terms, costs, feed
-        self.chargers = {
-            each.name: ChargerView(each.name, each.label or each.name, each.household or each.name)
-            for each in settings.enrolled
-        }
+        self.chargers: dict[str, ChargerView] = {}
+        self.elsewhere = False
+        """Another process runs the market, so only the ledger's figures are current here."""
+        self.held: dict[tuple[str, str], str] = {}
         self._opened_at = now
         self.next_gate: float | None = None
         self.clearing_seconds = 0.0
         self.counts: Counter[str] = Counter()
+
+    def enrol(self, chargers: Iterable[EnrolledCharger]) -> None:
+        views = {}
+        for each in chargers:
+            views[each.name] = view = self.chargers.get(each.name) or ChargerView(each.name, "", "")
+            view.label, view.household, view.revoked = each.label, each.household, each.revoked
+        self.chargers = views
+
+    def show_only(self, sessions: Iterable[Session]) -> None:
+        self.held = {}
+        for view in self.chargers.values():
+            view.stay = None
+        for session in sessions:
+            self.show(session)
 
     def hear(self, now: float, charger: str, message: Up) -> None:
         view = self.chargers[charger]
@@ -59,6 +78,9 @@ class Board:
             view.trouble = message.trouble
 
     def show(self, session: Session) -> None:
+        self.held.pop((session.charger, session.id), None)
+        if session.held and session.bill is None:
+            self.held[session.charger, session.id] = session.held
         if (view := self.chargers.get(session.charger)) is None:
             return
         if session.live:
@@ -81,6 +103,8 @@ class Board:
             self.clearing_seconds = changes.seconds
 
     def status(self, view: ChargerView, now: float) -> Status:
+        if view.revoked or self.elsewhere:
+            return "revoked" if view.revoked else "unknown"
         if now - (view.heard_at or self._opened_at) > OFFLINE_SECONDS:
             return "offline"
         if view.heard_at is None:

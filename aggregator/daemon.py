@@ -1,139 +1,168 @@
-"""The aggregator's shell: it routes messages to their markets, and sends what has been stored.
-
-Each market takes its messages and gates in order on a worker thread, so that clearing and the
-ledger never block the event loop.
-"""
+"""The aggregator's shell: it opens the ledger and the link, and routes messages to markets."""
 
 import asyncio
 import contextlib
-import secrets
-from collections.abc import Iterable
+import random
+from collections import defaultdict
 from functools import partial
 
 import structlog
 from aiohttp import web
+from sqlalchemy import Engine
+from sqlalchemy.exc import DBAPIError
 
+from aggregator.access.allowance import Allowance
+from aggregator.access.embedded import embedded_broker
 from aggregator.board import Board
-from aggregator.broker import embedded_broker
 from aggregator.desk import Arrival, Desk
-from aggregator.ledger.database import open_database
+from aggregator.ledger.chargers import EnrolledCharger, enrolment_version, load_chargers
+from aggregator.ledger.database import DatabaseAwayError, open_database
+from aggregator.ledger.lease import Lease, sole_server
+from aggregator.ledger.markets import MarketLedger
+from aggregator.ledger.orders import waiting_orders
 from aggregator.ledger.prices import PriceLedger
-from aggregator.market.session import Session
-from aggregator.settings import AggregatorSettings, EmbeddedBroker
+from aggregator.market_loop import MarketLoop
+from aggregator.mechanism import compile_kernels
+from aggregator.settings import AggregatorSettings, EmbeddedBroker, MarketSettings
 from aggregator.sources import open_sources
 from aggregator.web.app import LOGIN_SECONDS, PACKAGE, PUBLIC, OperatorPages
+from aggregator.web.monitoring import Health
 from protocol.link import Link
-from protocol.messages import Hello, Receipt, Refusal
+from protocol.messages import Refusal
 from protocol.parsing import InputError
 from protocol.wire import charger_of, decode_up, subscription
 from service.clock import Clock
+from service.systemd import still_alive
 from service.tasks import supervise
 from service.terminal import printable
 from service.web.serving import serving
 from service.web.site import Site
 
+LOOK_SECONDS = 0.5
+"""How often the ledger is asked for new enrolments and for the operator's orders."""
+
 log = structlog.get_logger()
-
-
-class MarketLoop:
-    def __init__(self, desk: Desk, board: Board, clock: Clock) -> None:
-        self._desk, self.board, self._clock = desk, board, clock
-        self._inbox: list[Arrival] = []
-        self._wake = asyncio.Event()
-
-    def deliver(self, arrival: Arrival) -> None:
-        self.board.hear(*arrival)
-        self._inbox.append(arrival)
-        self._wake.set()
-
-    async def run(self, link: Link) -> None:
-        # After a crash, memory may be ahead of the ledger. The ledger is what was said.
-        market = await asyncio.to_thread(self._desk.open, self._clock.now())
-        _post(link, market.sessions())
-        for session in market.sessions():
-            self.board.show(session)
-        while True:
-            self._wake.clear()
-            arrivals, self._inbox = self._inbox, []
-            changes = await asyncio.to_thread(self._desk.step, market, arrivals, self._clock.now())
-            for charger, reply in changes.replies:
-                link.send(charger, reply)
-                if isinstance(reply, Refusal):
-                    log.warning("message refused", charger=charger, cause=reply.reason)
-                elif isinstance(reply, Receipt) and reply.problem:
-                    log.warning("report refused", charger=charger, cause=reply.problem)
-            for arrival in arrivals:
-                if isinstance(arrival.message, Hello):
-                    link.repeat_now(arrival.charger)
-            _post(link, changes.sessions.values())
-            self.board.take(changes)
-            self.board.next_gate = market.next_gate
-            await self._clock.wait(market.next_gate, self._wake)
-
-
-def _post(link: Link, sessions: Iterable[Session]) -> None:
-    for session in sessions:
-        link.repeat(session.charger, session.id, session.unanswered)
 
 
 class AggregatorDaemon:
     def __init__(self, settings: AggregatorSettings, clock: Clock) -> None:
         self._settings, self._clock = settings, clock
-        self._loop_of: dict[str, MarketLoop] = {}
-        self._boards: dict[str, Board] = {}
+        self._loops: dict[str, MarketLoop] = {}
+        self._chargers: dict[str, EnrolledCharger] = {}
+        self._enrolments = -1
+        self._allowances: defaultdict[str, Allowance] = defaultdict(Allowance)
+        self._ledger_answers = True
         self.link: Link | None = None
 
     async def run(self) -> None:
         settings = self._settings
         async with contextlib.AsyncExitStack() as stack:
-            self._engine = engine = await asyncio.to_thread(open_database, settings.ledger)
-            stack.callback(engine.dispose)
-            loops = {}
+            self._engine = await self._open_ledger()
+            stack.callback(self._engine.dispose)
+            if settings.ledger:
+                stack.enter_context(sole_server(settings.ledger))
             for market in settings.markets:
-                log.info("preparing the market", market=market.name)
-                prices, now = PriceLedger(engine, market.name), int(self._clock.now())
-                costs, feed = await open_sources(market, prices, now, keep=True)
-                desk = await asyncio.to_thread(Desk, market, engine, costs)
-                loops[market.name] = loop = MarketLoop(
-                    desk, Board(market, costs, feed, now), self._clock
-                )
-                self._boards[market.name] = loop.board
-                self._loop_of |= {charger.name: loop for charger in market.enrolled}
+                self._loops[market.name] = await self._prepare(market)
+            await self._look_at_ledger()
             broker = settings.broker or await stack.enter_async_context(
-                embedded_broker(settings.embedded_broker or EmbeddedBroker())
+                embedded_broker(
+                    settings.embedded_broker or EmbeddedBroker(),
+                    lambda name: self._chargers.get(name),
+                )
             )
-            client_id = f"fairplug-aggregator-{secrets.token_hex(4)}"
-            self.link = link = Link(broker, client_id, subscription("+", "up"), self._on_message)
+            topics = subscription("+", "up")
+            self.link = link = Link(
+                broker, "fairplug-aggregator", topics, self._on_message, may_send=self._serves
+            )
             if settings.web:
                 site = Site(PACKAGE, settings.web.password_file, LOGIN_SECONDS, public=PUBLIC)
                 await stack.enter_async_context(serving(self.pages(site), *settings.web.listen))
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(supervise("link", link.run))
-                for name, loop in loops.items():
-                    tasks.create_task(supervise(name, partial(loop.run, link)))
-                    tasks.create_task(supervise(name, partial(loop.board.feed.run, self._clock)))
+                tasks.create_task(supervise("ledger", self._watch_ledger))
+                for name, loop in self._loops.items():
+                    tasks.create_task(supervise(name, partial(loop.run, link, self._markets_held)))
 
     def pages(self, site: Site) -> web.Application:
         """Once it is running."""
-        assert self.link is not None
-        connected = self.link.connected.is_set
-        return OperatorPages(
-            site, self._boards, self._engine, self._clock.now, connected
-        ).application()
+        boards = {name: loop.board for name, loop in self._loops.items()}
+
+        def health() -> Health:
+            connected = self.link is not None and self.link.connected.is_set()
+            return Health(boards, connected, self._ledger_answers, self._clock.now())
+
+        return OperatorPages(site, boards, self._engine, health).application()
+
+    async def _open_ledger(self) -> Engine:
+        while True:
+            try:
+                return await asyncio.to_thread(open_database, self._settings.database)
+            except DatabaseAwayError as error:
+                log.warning("waiting for the ledger", cause=str(error))
+                still_alive()
+                await asyncio.sleep(random.uniform(1, 3))
+
+    async def _prepare(self, market: MarketSettings) -> MarketLoop:
+        log.info("preparing the market", market=market.name)
+        still_alive()
+        engine, now = self._engine, int(self._clock.now())
+        prices, lease = (
+            PriceLedger(engine, market.name),
+            Lease(engine, market.name, self._settings.lease_seconds),
+        )
+        ledger = MarketLedger(engine, market.name, market.terms, lease.prove)
+        await asyncio.to_thread(ledger.require_same_terms)
+        costs, feed = await open_sources(market, prices, now, keep=True)
+        await asyncio.to_thread(compile_kernels, market.rules.mechanism)
+        desk = Desk(market.name, market.rules, ledger, costs)
+        return MarketLoop(desk, Board(market, costs, feed, now), lease, prices, self._clock)
+
+    async def _watch_ledger(self) -> None:
+        while True:
+            await asyncio.sleep(LOOK_SECONDS)
+            try:
+                await self._look_at_ledger()
+                self._ledger_answers = True
+            except DBAPIError:
+                self._ledger_answers = False
+            still_alive()
+
+    async def _look_at_ledger(self) -> None:
+        if (
+            version := await asyncio.to_thread(enrolment_version, self._engine)
+        ) != self._enrolments:
+            self._chargers = await asyncio.to_thread(load_chargers, self._engine)
+            self._enrolments = version
+            for name, loop in self._loops.items():
+                loop.enrol([each for each in self._chargers.values() if each.market == name])
+        for market, order in await asyncio.to_thread(waiting_orders, self._engine):
+            if market in self._loops and self._loops[market].lease.held:
+                self._loops[market].order(order)
+
+    def _markets_held(self) -> int:
+        return sum(loop.lease.held for loop in self._loops.values())
+
+    def _serves(self, name: str) -> bool:
+        charger = self._chargers.get(name)
+        loop = self._loops.get(charger.market) if charger and not charger.revoked else None
+        return loop is not None and loop.lease.held
 
     def _on_message(self, topic: str, payload: bytes) -> None:
-        charger = charger_of(topic)
+        name, now = charger_of(topic), self._clock.now()
+        if name not in self._chargers or self._chargers[name].revoked:
+            if self._allowances[""].spend(now, 2**20):
+                log.warning("a charger that is not enrolled was ignored", name=printable(name[:64]))
+            return
+        if not self._serves(name):
+            return
+        loop = self._loops[self._chargers[name].market]
+        if not self._allowances[name].spend(now, len(payload)):
+            loop.board.counts["messages_dropped"] += 1
+            return
         try:
-            if charger not in self._loop_of:
-                raise InputError("this charger is not listed under `chargers` in any market")
-            arrival = Arrival(self._clock.now(), charger, decode_up(topic, payload))
+            loop.deliver(Arrival(now, name, decode_up(topic, payload)))
         except InputError as error:
-            log.warning(
-                "message refused", charger=printable(charger[:64]), cause=printable(str(error))
-            )
-            if charger in self._loop_of:
-                self._loop_of[charger].board.counts["messages_refused"] += 1
+            log.warning("message refused", charger=name, cause=printable(str(error)))
+            loop.board.counts["messages_refused"] += 1
             if self.link:
-                self.link.send(charger, Refusal(str(error)[:500]))
-        else:
-            self._loop_of[charger].deliver(arrival)
+                self.link.send(name, Refusal(str(error)[:500]))

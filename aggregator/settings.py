@@ -1,7 +1,6 @@
 """The aggregator's settings file."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
@@ -11,23 +10,16 @@ from msgspec import Meta
 
 from aggregator.costs.feeds.settings import PriceSettings
 from aggregator.costs.supply import SupplySettings
-from aggregator.market.rules import Enrolment, Rules
+from aggregator.market.rules import Rules
 from aggregator.mechanism import MECHANISMS
-from protocol.link import Broker, Host, Port
-from protocol.messages import Label, Name
+from protocol.link import Broker, Host, Port, is_loopback
+from protocol.messages import Name
 from protocol.money import Amount
 from protocol.parsing import InputError
-from protocol.terms import LONGEST_STAY_HOURS, Currency, Rate, Terms
+from protocol.terms import LONGEST_STAY_HOURS, Currency, Terms
 from service.logs import LogSettings
 from service.settings import Section
 from service.web.site import WebSettings
-
-
-class ChargerSettings(Section, frozen=True, kw_only=True):
-    name: Name
-    label: Label | None = None
-    household: Name | None = None
-    rate: Rate = 1
 
 
 class MarketSettings(Section, frozen=True, kw_only=True):
@@ -37,7 +29,6 @@ class MarketSettings(Section, frozen=True, kw_only=True):
     standard_rate: Amount
     prices: PriceSettings
     supply: SupplySettings = SupplySettings()
-    chargers: tuple[Name | ChargerSettings, ...]
     mechanism: str = "forecast"
     alpha: Annotated[float, Meta(ge=1, le=10)] = 1
     slot_minutes: Literal[15, 30, 60] = 60
@@ -52,10 +43,6 @@ class MarketSettings(Section, frozen=True, kw_only=True):
             raise ValueError(f"mechanism: choose from {', '.join(MECHANISMS)}")
         if 4 * self.late_stop_wh > self.terms.unit_wh:
             raise ValueError("late_stop_wh must be at most a quarter of a unit")
-
-    @property
-    def enrolled(self) -> list[ChargerSettings]:
-        return [ChargerSettings(name=c) if isinstance(c, str) else c for c in self.chargers]
 
     @property
     def terms(self) -> Terms:
@@ -73,7 +60,7 @@ class MarketSettings(Section, frozen=True, kw_only=True):
         return Rules(
             terms=self.terms,
             mechanism=replace(MECHANISMS[self.mechanism], alpha=self.alpha),
-            chargers={c.name: Enrolment(c.household or c.name, c.rate) for c in self.enrolled},
+            mechanism_name=self.mechanism,
             gate_seconds=self.gate_seconds,
             memory_seconds=self.memory_hours * 3600,
         )
@@ -82,31 +69,50 @@ class MarketSettings(Section, frozen=True, kw_only=True):
 class EmbeddedBroker(Section, frozen=True, kw_only=True):
     host: Host = "127.0.0.1"
     port: Port = 1883
+    certificate: Path | None = None
+    key: Path | None = None
+    tls: bool | None = None
+
+    def __post_init__(self) -> None:
+        wanted = not is_loopback(self.host) if self.tls is None else self.tls
+        if (wanted or self.certificate or self.key) and not (self.certificate and self.key):
+            raise ValueError("TLS needs `certificate` and `key`: see the `certificates` command")
 
 
 class AggregatorSettings(Section, frozen=True, kw_only=True):
-    ledger: Path
+    ledger: Path | None = None
+    postgres: Annotated[str, Meta(pattern=r"^postgres(ql)?://")] | None = None
+    lease_seconds: Annotated[float, Meta(ge=1, le=300)] = 20
     markets: Annotated[tuple[MarketSettings, ...], Meta(min_length=1)]
     broker: Broker | None = None
+    logins: Literal["mosquitto", "manual"] = "manual"
     embedded_broker: EmbeddedBroker | None = None
+    chargers_reach: Broker | None = None
     web: WebSettings | None = None
     log: LogSettings = LogSettings()
     clock_file: Path | None = None
 
     def __post_init__(self) -> None:
+        if (self.ledger is None) == (self.postgres is None):
+            raise ValueError("give either `ledger` or `postgres`")
         if self.broker and self.embedded_broker:
             raise ValueError("give `broker` or `embedded_broker`, not both")
-        for field, names in (
-            ("markets", [market.name for market in self.markets]),
-            ("chargers", [each.name for market in self.markets for each in market.enrolled]),
-        ):
-            if twice := [name for name, count in Counter(names).items() if count > 1]:
-                raise ValueError(f"{field}: {twice[0]} is listed twice")
+        names = Counter(market.name for market in self.markets)
+        if twice := [name for name, count in names.items() if count > 1]:
+            raise ValueError(f"markets: {twice[0]} is listed twice")
 
     @property
-    def labels(self) -> Callable[[str], str]:
-        known = {c.name: c.label for market in self.markets for c in market.enrolled if c.label}
-        return lambda name: known.get(name, name)
+    def database(self) -> Path | str:
+        return self.ledger or self.postgres or ""
+
+    @property
+    def way_in(self) -> Broker:
+        """The broker as a charger sees it."""
+        own = self.embedded_broker or EmbeddedBroker()
+        found = self.chargers_reach or self.broker
+        if found is None and own.host in ("0.0.0.0", "::"):
+            raise InputError("chargers_reach: say under which name chargers reach this machine")
+        return found or Broker(host=own.host, port=own.port, tls=bool(own.certificate))
 
     def market(self, name: str | None) -> MarketSettings:
         """With no name, the only one."""

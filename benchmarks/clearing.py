@@ -47,8 +47,10 @@ def busy_market(homes: int) -> Market:
     ratchet = Ratchet(first, SLOT, rates, exact_prices(first, supply, recent, rates))
     history = [each for each in reports if each.departure < SLOT - DAY]
     state = MarketState(ratchet, {}, [_session(each, ratchet) for each in recent], history)
-    rules = Rules(TERMS, MECHANISMS["forecast"], {name: Enrolment(name) for name in names})
-    return Market(rules, lambda slot: costs[slot % DAY], state)
+    rules = Rules(TERMS, MECHANISMS["forecast"])
+    market = Market(rules, lambda slot: costs[slot % DAY], state)
+    market.enrol({name: Enrolment(name) for name in names})
+    return market
 
 
 def _session(report: CarReport, ratchet: Ratchet) -> Session:

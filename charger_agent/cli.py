@@ -27,7 +27,7 @@ from service.bill_view import bill_view, check_label
 from service.clock import open_clock
 from service.local_time import TimeOfDay, show_time
 from service.logs import LogSettings, configure_logging
-from service.private import password_in
+from service.private import password_in, warn_if_exposed
 from service.settings import load_settings
 from service.tasks import run_until_signalled
 from service.terminal import console, kwh, new_app, printable, table
@@ -45,6 +45,7 @@ def run(path: SettingsFile = DEFAULT_SETTINGS) -> None:
     """Watch the wallbox, report for the driver and follow the market, until stopped."""
     settings = load_settings(path, AgentSettings)
     configure_logging(settings.log)
+    warn_if_exposed(path)
     run_until_signalled(AgentDaemon(settings, open_clock(settings.clock_file)).run())
 
 

@@ -16,6 +16,7 @@ from charger_agent.view import Controls, Snapshot
 from protocol.link import Broker, Link
 from protocol.messages import Name
 from protocol.money import MILLION
+from protocol.parsing import InputError
 from service.local_time import TimeOfDay, iso_utc, show_time
 from service.settings import Section
 
@@ -43,7 +44,7 @@ class HomeAssistant:
         self._sent: dict[str, bytes] = {}
         self.link = Link(
             settings.broker,
-            f"{self._id}_home",
+            "fairplug-home",
             [f"{self._root}/set/+", f"{self._prefix}/status"],
             self._on_message,
             self._sent.clear,
@@ -62,7 +63,7 @@ class HomeAssistant:
                 await self._controls.submit(self._request(name, text))
             except TimeoutError:
                 continue
-            except ValueError as error:
+            except (ValueError, InputError) as error:
                 log.warning("command from Home Assistant ignored", cause=str(error))
 
     def _on_message(self, topic: str, payload: bytes) -> None:

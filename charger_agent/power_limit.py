@@ -31,7 +31,6 @@ class LimitSettings(Section, frozen=True, kw_only=True):
 async def open_limit(
     settings: LimitSettings,
     broker: Broker,
-    name: str,
     now: Callable[[], float],
     wake: Callable[[], None],
 ) -> AsyncIterator[Callable[[], float]]:
@@ -61,8 +60,6 @@ async def open_limit(
 
             contact = stack.enter_context(input_pin(settings.pin))
         if settings.topic:
-            link = Link(
-                settings.broker or broker, f"fairplug-limit-{name}", settings.topic, on_message
-            )
+            link = Link(settings.broker or broker, "fairplug-limit", settings.topic, on_message)
             await stack.enter_async_context(running(supervise("power limit", link.run)))
         yield limit_w

@@ -27,6 +27,7 @@ CREATE TABLE IF NOT EXISTS sessions (
 CREATE INDEX IF NOT EXISTS sessions_by_time ON sessions (billed, plugged_at);
 CREATE TABLE IF NOT EXISTS facts (name TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE IF NOT EXISTS requests (id INTEGER PRIMARY KEY AUTOINCREMENT, request TEXT NOT NULL);
+INSERT OR IGNORE INTO facts VALUES ('identity', lower(hex(randomblob(6))));
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
@@ -46,6 +47,8 @@ class Store:
                 self._db.execute("PRAGMA journal_mode = WAL")
                 self._db.executescript(_SCHEMA)
             self._db.execute("PRAGMA synchronous = FULL")
+            query = "SELECT value FROM facts WHERE name = 'identity'"
+            self.identity: str = self._db.execute(query).fetchone()[0]
         except sqlite3.Error as error:
             raise InputError(f"store: {path} cannot be opened: {error}") from None
 
@@ -82,12 +85,23 @@ class Store:
         row = self._db.execute("SELECT state FROM sessions WHERE id = ?", [name]).fetchone()
         return msgspec.json.decode(row[0], type=Session) if row else None
 
-    def leave_request(self, request: Request) -> None:
-        with self._db:
-            self._db.execute("INSERT INTO requests (request) VALUES (?)", [_json(request)])
+    def latest_session(self) -> Session | None:
+        row = self._db.execute(
+            "SELECT id FROM sessions ORDER BY plugged_at DESC LIMIT 1"
+        ).fetchone()
+        return self.session(row[0]) if row else None
 
-    def requests(self) -> dict[int, Request]:
-        rows = self._db.execute("SELECT id, request FROM requests ORDER BY id")
+    def leave_request(self, request: Request) -> None:
+        try:
+            with self._db:
+                self._db.execute("INSERT INTO requests (request) VALUES (?)", [_json(request)])
+        except sqlite3.OperationalError as error:
+            raise InputError(f"the charger cannot store this: {error}") from None
+
+    def requests(self, after: int = 0) -> dict[int, Request]:
+        rows = self._db.execute(
+            "SELECT id, request FROM requests WHERE id > ? ORDER BY id", [after]
+        )
         return {number: _REQUEST.decode(request) for number, request in rows}
 
 

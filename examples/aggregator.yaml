@@ -17,7 +17,3 @@ markets:
       spare_solar:
         - {from: "10:00", to: "15:00", kw: 6}
       extra_car_cost: 0.5
-    chargers:
-      - home-01
-      - home-02
-      - {name: home-02-garage, household: home-02}

@@ -6,11 +6,15 @@ Its timers run on real time, because a network is no faster under a simulated cl
 """
 
 import asyncio
+import ipaddress
 import random
+import secrets
 import socket
+import ssl
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated
 
 import aiomqtt
@@ -36,8 +40,53 @@ class Broker(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     username: str | None = None
     password: str | None = None
 
+    tls: bool | None = None
+    """By default on, except to this machine."""
+    ca_file: Path | None = None
+    ca: str | None = None
+    """The authority's certificate itself, in place of a file. With neither, the system's."""
+
+    def __post_init__(self) -> None:
+        if self.ca is not None:
+            self.tls_context()
+
     def __repr__(self) -> str:
         return f"{self.host}:{self.port}"
+
+    @property
+    def uses_tls(self) -> bool:
+        return not is_loopback(self.host) if self.tls is None else self.tls
+
+    def tls_context(self) -> ssl.SSLContext:
+        try:
+            return ssl.create_default_context(cafile=self.ca_file, cadata=self.ca)
+        except (OSError, TypeError) as error:
+            raise ValueError(f"the authority's certificate cannot be used: {error}") from None
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def new_client(broker: Broker, role: str, will: aiomqtt.Will | None = None) -> aiomqtt.Client:
+    try:
+        tls = broker.tls_context() if broker.uses_tls else None
+    except ValueError as error:
+        raise aiomqtt.MqttError(str(error)) from None
+    return aiomqtt.Client(
+        broker.host,
+        broker.port,
+        username=broker.username,
+        password=broker.password,
+        # Whoever knows a client's id can throw it off the broker, so it cannot be guessed.
+        identifier=f"{role}-{secrets.token_hex(8)}",
+        will=will,
+        tls_context=tls,
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+    )
 
 
 @dataclass
@@ -51,14 +100,15 @@ class Link:
     def __init__(
         self,
         broker: Broker,
-        client_id: str,
+        role: str,
         subscription: str | list[str],
         on_message: Callable[[str, bytes], None],
         on_connect: Callable[[], None] = lambda: None,
         will: tuple[str, bytes] | None = None,
+        may_send: Callable[[str], bool] = lambda charger: True,
     ) -> None:
-        self._will = will
-        self._broker, self._client_id, self._subscription = broker, client_id, subscription
+        self._will, self._may_send = will, may_send
+        self._broker, self._role, self._subscription = broker, role, subscription
         self._on_message, self._on_connect = on_message, on_connect
         self._outgoing: asyncio.Queue[tuple[str, bytes, bool]] = asyncio.Queue()
         self._unanswered: dict[str, dict[str, _Unanswered]] = {}
@@ -78,7 +128,8 @@ class Link:
 
     def send(self, charger: str, message: Up | Down) -> None:
         """Send once, if connected. For answers: the other side asks again if one is lost."""
-        self.publish(*encode(charger, message))
+        if self._may_send(charger):
+            self.publish(*encode(charger, message))
 
     def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
         if self.connected.is_set():
@@ -95,6 +146,9 @@ class Link:
             self.send(charger, message)
         if not waiting:
             del self._unanswered[charger]
+
+    def forget(self, charger: str) -> None:
+        self._unanswered.pop(charger, None)
 
     def repeat_now(self, charger: str) -> None:
         for item in self._unanswered.get(charger, {}).values():
@@ -122,15 +176,8 @@ class Link:
 
     async def _converse(self) -> None:
         broker = self._broker
-        async with aiomqtt.Client(
-            broker.host,
-            broker.port,
-            username=broker.username,
-            password=broker.password,
-            will=aiomqtt.Will(*self._will, retain=True) if self._will else None,
-            identifier=self._client_id,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-        ) as client:
+        will = aiomqtt.Will(*self._will, retain=True) if self._will else None
+        async with new_client(broker, self._role, will) as client:
             wanted = self._subscription
             for topics in [wanted] if isinstance(wanted, str) else wanted:
                 await client.subscribe(topics)
@@ -171,5 +218,5 @@ class Link:
                 for item in waiting.values():
                     if item.due <= now:
                         item.wait = min(2 * item.wait, LONGEST_REPEAT_SECONDS)
-                        item.due = now + item.wait
+                        item.due = now + item.wait * random.uniform(0.75, 1)
                         self.send(charger, item.message)

@@ -121,11 +121,14 @@ class Hello(Struct, frozen=True):
 
     trouble: Sentence | None = None
     """What is wrong with the wallbox, the meter or the car."""
+    sent_at: Time = 0
 
 
 class Welcome(Struct, frozen=True):
     terms: Terms
     now: Time
+    asked_at: Time = 0
+    """The `sent_at` of the hello that it answers."""
 
 
 class Update(Struct, frozen=True, kw_only=True):
@@ -136,7 +139,9 @@ class Update(Struct, frozen=True, kw_only=True):
     metering: Metering
     report: Report | None = None
     outside: Draw | None = None
-    watts: Count = 0
+    store: Name = "0"
+    """Names the agent's store. A new name means that the old one was lost."""
+    watts: Annotated[int, Meta(ge=0, le=10**7)] = 0
     """The power at the latest reading."""
 
 

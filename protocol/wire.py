@@ -20,6 +20,7 @@ from protocol.messages import (
 from protocol.parsing import InputError, convert, parse_json
 
 ROOT = "fairplug/v1"
+AGGREGATOR_LOGIN = "_aggregator"  # No charger's name can begin like this.
 LARGEST_PAYLOAD = 256 * 1024
 
 T = TypeVar("T")

@@ -1,5 +1,6 @@
 """Where a server listens."""
 
+import socket
 from typing import Self
 
 
@@ -10,3 +11,8 @@ class Address(tuple[str, int]):
         if not (colon and host and port.isdecimal() and int(port) <= 0xFFFF):
             raise ValueError(f"expected HOST:PORT, such as 0.0.0.0:9000, got {str(raw)[:60]}")
         return cls((host.strip("[]"), int(port)))
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])

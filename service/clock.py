@@ -21,7 +21,9 @@ class Clock:
 
     async def wait(self, until: float, wake: asyncio.Event) -> None:
         """Return at `until`, or as soon as `wake` is set."""
-        while not wake.is_set() and (remaining := until - self.now()) > 0:
+        longest = until - self.now()
+        # If more is left than at the start, the clock was set back, and `until` means nothing now.
+        while not wake.is_set() and 0 < (remaining := until - self.now()) <= longest:
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(min(remaining, self._longest_nap)):
                     await wake.wait()

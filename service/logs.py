@@ -34,3 +34,18 @@ def configure_logging(settings: LogSettings) -> None:
     for library in ("amqtt", "mqtt", "pymodbus", "transitions"):
         level = logging.INFO if settings.level == "debug" else logging.CRITICAL
         logging.getLogger(library).setLevel(level)
+
+
+class Troubles:
+    """Logs a matter when it begins or changes and when it ends, not on every cycle."""
+
+    def __init__(self) -> None:
+        self._causes: dict[str, str | None] = {}
+
+    def note(self, matter: str, cause: str | None) -> None:
+        if cause != self._causes.get(matter):
+            self._causes[matter] = cause
+            if cause:
+                structlog.get_logger().warning(matter, cause=cause)
+            else:
+                structlog.get_logger().info("cleared", matter=matter)

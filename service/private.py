@@ -1,8 +1,11 @@
 """Secrets made at install, never defaults, in files that only their owner can read."""
 
 import os
+import re
 import secrets
 from pathlib import Path
+
+import structlog
 
 from protocol.parsing import InputError
 
@@ -34,3 +37,11 @@ def password_in(path: Path, *, renew: bool = False) -> str:
     password = "-".join("".join(secrets.choice(_UNMISTAKABLE) for _ in range(4)) for _ in range(3))
     write_private(path, password + "\n")
     return password
+
+
+def warn_if_exposed(settings: Path) -> None:
+    holds_secret = re.search(
+        rb"^[^#\n]*\b(password|token|postgres):", settings.read_bytes(), re.MULTILINE
+    )
+    if holds_secret and settings.stat().st_mode & 0o004:
+        structlog.get_logger().warning("anyone can read a secret", mend=f"chmod 600 {settings}")

@@ -27,6 +27,7 @@ from simulation.audit.search import Subject, batches, combined, try_batch
 from simulation.bench import charger
 from simulation.demo.cast import cast_for, local_zone
 from simulation.demo.day import headless_day, watched_days
+from simulation.demo.rough_day import rough_day
 from simulation.paper_day import paper_prices
 from simulation.parallel import run_all
 from simulation.replay.command import replay
@@ -134,6 +135,9 @@ def demo(
     unit: price_flags.Unit = None,
     keep: Annotated[Path | None, typer.Option(help="A new folder for settings and ledger.")] = None,
     port: Annotated[int, typer.Option(min=0, max=65535, help="For the pages; default: any.")] = 0,
+    faults: Annotated[
+        bool, typer.Option("--faults", help="Kill daemons; implies --headless.")
+    ] = False,
     headless: Annotated[bool, typer.Option("--headless", help="No view, no pages; exit.")] = False,
     as_json: AsJson = False,
 ) -> None:
@@ -149,12 +153,15 @@ def demo(
         folder = (
             _new_folder(keep) if keep else Path(stack.enter_context(tempfile.TemporaryDirectory()))
         )
-        if screen and not headless:
+        if screen and not (headless or faults):
             run_until_signalled(watched_days(cast, folder, screen, port))
             return
-        results = asyncio.run(headless_day(cast, folder, screen))
+        if faults:
+            results, injected = asyncio.run(rough_day(cast, folder, seed, screen))
+        else:
+            results, injected = asyncio.run(headless_day(cast, folder, screen)), None
     if as_json:
-        print_json(results.line())
+        print_json(results.line() | ({"faults": injected} if faults else {}))
     if results.verified < results.sessions:
         sys.exit("not every bill was verified")
 

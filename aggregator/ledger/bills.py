@@ -1,5 +1,6 @@
 """Reading issued bills back, and the money that they add up to."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ import msgspec
 from sqlalchemy import ColumnElement, Engine, case, func, or_, select
 
 from aggregator.ledger import schema
+from aggregator.market.settlement import Correction
 from aggregator.mechanism import CostCurve
 from protocol.messages import Bill
 
@@ -18,6 +20,7 @@ class IssuedBill(msgspec.Struct, frozen=True):
     bill: Bill
     differences: tuple[str, ...] | None
     """What the charger's own check found. None until it has answered."""
+    corrections: tuple[Correction, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -62,11 +65,18 @@ def find_bills(
     else:
         query = query.order_by(bills.left_at.desc(), bills.charger).slice(page.start, page.stop)
     with engine.begin() as db:
-        for row in db.execute(query):
-            bill = msgspec.json.decode(row.bill, type=Bill)
-            verdict = row.differences
-            differences = None if verdict is None else tuple(msgspec.json.decode(verdict))
-            yield IssuedBill(row.market, row.charger, row.household, bill, differences)
+        rows, entries = (
+            db.execute(query).all(),
+            db.execute(select(schema.corrections).order_by("at")).all(),
+        )
+    corrections = defaultdict(list)
+    for market, *entry in entries:
+        corrections[market, *entry[:2]].append(Correction(*entry))
+    for row in rows:
+        bill, verdict = msgspec.json.decode(row.bill, type=Bill), row.differences
+        differences = None if verdict is None else tuple(msgspec.json.decode(verdict))
+        own = tuple(corrections.get((row.market, row.charger, row.session), ()))
+        yield IssuedBill(row.market, row.charger, row.household, bill, differences, own)
 
 
 def bill_totals(engine: Engine, wanted: BillFilter) -> dict[str, int]:
@@ -81,7 +91,12 @@ def bill_totals(engine: Engine, wanted: BillFilter) -> dict[str, int]:
     query = select(*map(func.sum, sums.values())).select_from(schema.bills)
     with engine.begin() as db:
         row = db.execute(query.where(*wanted.conditions())).one()
-    return {name: int(str(value or 0)) for name, value in zip(sums, row, strict=True)}
+        same = (bills[key] == schema.corrections.c[key] for key in ("market", "charger", "session"))
+        corrected = db.scalar(
+            select(func.sum(schema.corrections.c.amount)).where(*same, *wanted.conditions())
+        )
+    totals = {name: int(str(value or 0)) for name, value in zip(sums, row, strict=True)}
+    return totals | {"revenue": totals["revenue"] + int(corrected or 0)}
 
 
 def past_slots(engine: Engine, market: str, since_slot: int) -> dict[int, tuple[CostCurve, int]]:

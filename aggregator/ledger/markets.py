@@ -2,13 +2,16 @@
 
 import zlib
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 
 import msgspec
 import numpy as np
-from sqlalchemy import Connection, Engine, bindparam, insert, select, update
+from sqlalchemy import Connection, Engine, bindparam, delete, insert, select, update
 
 from aggregator.ledger import schema
+from aggregator.ledger.archive import KEEP_DAYS, archive_before
+from aggregator.ledger.bills import BillFilter, find_bills
 from aggregator.ledger.rows import replace_rows, to_json
 from aggregator.market.market import Changes, MarketState
 from aggregator.market.session import Bid, Session
@@ -25,6 +28,18 @@ class MarketLedger:
     engine: Engine
     market: str
     terms: Terms
+    prove_lease: Callable[[Connection], None] = lambda _: None
+
+    def require_same_terms(self) -> None:
+        markets, terms = schema.markets.c, self.terms
+        query = select(markets.currency, markets.slot_seconds, markets.unit_wh).filter_by(
+            market=self.market
+        )
+        with self.engine.begin() as db:
+            for currency, slot_seconds, unit_wh in db.execute(query):
+                self._require_same("currency", currency, terms.currency)
+                self._require_same("slot_minutes", slot_seconds // 60, terms.slot_seconds // 60)
+                self._require_same("unit_kwh", unit_wh / 1000, terms.unit_wh / 1000)
 
     def load(self) -> MarketState | None:
         markets, slots, sessions = schema.markets.c, schema.slots.c, schema.sessions.c
@@ -32,17 +47,14 @@ class MarketLedger:
             row = db.execute(select(*markets).where(markets.market == self.market)).one_or_none()
             if row is None:
                 return None
-            self._require_same("currency", row.currency, self.terms.currency)
-            self._require_same(
-                "slot_minutes", row.slot_seconds // 60, self.terms.slot_seconds // 60
-            )
-            self._require_same("unit_kwh", row.unit_wh / 1000, self.terms.unit_wh / 1000)
             rates = dict(msgspec.json.decode(row.households))
             prices = np.frombuffer(zlib.decompress(row.prices), "<i8").astype(np.int64)
             costs = select(slots.slot, slots.costs).where(
                 slots.market == self.market, slots.slot >= row.first_slot
             )
-            states = select(sessions.state).where(sessions.market == self.market, ~sessions.retired)
+            states = select(sessions.state).where(
+                sessions.market == self.market, sessions.retired_at.is_(None)
+            )
             return MarketState(
                 Ratchet(
                     row.first_slot, row.next_slot, rates, prices.reshape(sum(rates.values()), -1)
@@ -73,20 +85,38 @@ class MarketLedger:
             sessions.market == self.market, sessions.charger == charger, sessions.session == name
         )
         with self.engine.begin() as db:
-            text = db.scalar(query)
-        return None if text is None else _session(text)
+            if (text := db.scalar(query)) is not None:
+                return _session(text)
+        # Its working state has been dropped, but it must not be opened and billed again.
+        for issued in find_bills(self.engine, BillFilter(self.market, charger, name)):
+            bill = issued.bill
+            return Session(
+                charger=charger,
+                id=name,
+                household=issued.household,
+                terms=bill.terms,
+                seq=0,
+                metering=bill.metering,
+                bill=bill,
+            )
+        return None
 
     def save(self, changes: Changes) -> None:
-        states = [(each, False) for each in changes.sessions.values()]
-        states += [(each, True) for each in changes.retired]
+        states: list[tuple[Session, int | None]] = [
+            (each, None) for each in changes.sessions.values()
+        ]
+        states += [(each, changes.cleared[-1].slot) for each in changes.retired.values()]
+        if not (states or changes.ratchet or changes.orders):
+            return
         with self.engine.begin() as db:
+            self.prove_lease(db)
             if changes.ratchet is not None:
                 replace_rows(db, schema.markets, [self._market_row(changes.ratchet)])
             replace_rows(
                 db,
                 schema.sessions,
                 [
-                    self._key(each) | {"retired": done, "state": to_json(each)}
+                    self._key(each) | {"retired_at": done, "state": to_json(each)}
                     for each, done in states
                 ],
             )
@@ -111,6 +141,21 @@ class MarketLedger:
                 db.execute(
                     insert(schema.slots).values(market=self.market, costs=costs, billed_wh=0, **row)
                 )
+                inputs = to_json(slot.inputs)
+                db.execute(
+                    insert(schema.gates).values(market=self.market, slot=slot.slot, inputs=inputs)
+                )
+                if slot.slot % self.terms.slots_per_day == 0:
+                    archive_before(
+                        db, self.market, slot.slot - KEEP_DAYS * self.terms.slots_per_day
+                    )
+            for correction in changes.corrections:
+                db.execute(
+                    insert(schema.corrections).values(market=self.market, **correction._asdict())
+                )
+            for order in changes.orders:
+                done = {"market": self.market, "charger": order.charger, "session": order.session}
+                db.execute(delete(schema.orders).filter_by(**done))
             if changes.billed:
                 db.execute(insert(schema.bills), [self._bill_row(each) for each in changes.billed])
                 self._add_billed_energy(db, changes.billed)

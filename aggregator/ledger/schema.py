@@ -4,6 +4,7 @@ from sqlalchemy import (
     BigInteger,
     Boolean,
     Column,
+    Double,
     Index,
     Integer,
     LargeBinary,
@@ -60,9 +61,9 @@ sessions = Table(
     _name("market"),
     _name("charger"),
     _name("session"),
-    Column("retired", Boolean, nullable=False),
+    Column("retired_at", BigInteger),
     Column("state", Text, nullable=False),
-    Index("sessions_in_use", "market", "retired"),
+    Index("sessions_in_use", "market", "retired_at"),
 )
 
 # Every version of every report, as the virtual market saw it from `from_slot` on.
@@ -93,4 +94,63 @@ bills = Table(
     Column("bill", Text, nullable=False),
     Column("differences", Text),
     Index("bills_by_time", "market", "left_at"),
+)
+
+chargers = Table(
+    "chargers",
+    metadata,
+    _name("name"),
+    Column("market", String(64), nullable=False),
+    Column("label", Text, nullable=False),
+    Column("household", String(64), nullable=False),
+    Column("rate", Integer, nullable=False),
+    Column("password_hash", String(64), nullable=False),
+    Column("revoked", Boolean, nullable=False),
+    Column("changes", BigInteger, nullable=False),
+)
+
+gates = Table(
+    "gates",
+    metadata,
+    _name("market"),
+    Column("slot", BigInteger, primary_key=True),
+    Column("inputs", Text, nullable=False),
+)
+
+corrections = Table(
+    "corrections",
+    metadata,
+    _name("market"),
+    _name("charger"),
+    _name("session"),
+    Column("at", BigInteger, primary_key=True),
+    Column("wh", BigInteger, nullable=False),
+    Column("amount", BigInteger, nullable=False),
+    Column("reason", Text, nullable=False),
+)
+
+orders = Table(
+    "orders",
+    metadata,
+    _name("market"),
+    _name("charger"),
+    _name("session"),
+    Column("wh", BigInteger),
+)
+
+leases = Table(
+    "leases",
+    metadata,
+    _name("market"),
+    Column("holder", String(64), nullable=False),
+    Column("until", Double, nullable=False),
+)
+
+archive = Table(
+    "archive",
+    metadata,
+    _name("market"),
+    _name("kind"),
+    Column("before_slot", BigInteger, primary_key=True),
+    Column("rows", LargeBinary, nullable=False),
 )

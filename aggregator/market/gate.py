@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import chain
+
+from msgspec import Struct
 
 from aggregator.market.energy import beside_outside_draws, expected_wh, set_targets
 from aggregator.market.plans import Estimate, issue_plan, slot_prices
@@ -11,17 +12,51 @@ from aggregator.market.session import Session
 from aggregator.mechanism import (
     CostCurve,
     Forecast,
+    Mechanism,
     Outlook,
     Ratchet,
     Report,
     Stay,
     Supply,
+    exact_prices,
     reprice,
     schedule,
 )
 
 OVERSTAY_SECONDS = 24 * 3600
 """Prices are kept this far past the longest stay, for energy outside the auction."""
+
+
+class GateInputs(Struct, frozen=True, kw_only=True):
+    """With the stored reports and the costs of past slots, all that a gate's prices came from."""
+
+    mechanism: str
+    alpha: float
+    horizon: int
+    memory: int
+    later_costs: tuple[CostCurve, ...]
+    households: tuple[tuple[str | None, int], ...] | None
+    """With their rates. Given once a day, and when they have changed."""
+
+
+def price_gate(
+    mechanism: Mechanism,
+    ratchet: Ratchet,
+    supply: Supply,
+    past: list[Report],
+    inputs: GateInputs,
+    slots_per_day: int,
+) -> Forecast:
+    """`past` is every report that the forecast may learn from, those of the virtual market too."""
+    slot = ratchet.next_slot
+    reports = [each for each in past if each.departure >= slot - inputs.memory]
+    if mechanism.pricing is not exact_prices:
+        reports.sort(key=lambda each: each.id)  # Other rules break ties by order.
+    forecast = mechanism.forecaster(
+        past, Outlook(slot, slot + inputs.horizon, supply.end_slot, slots_per_day)
+    )
+    reprice(mechanism, ratchet, supply, reports, forecast.priced, inputs.horizon)
+    return forecast
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,6 +68,7 @@ class ClearedSlot:
     cars: int
     units: int
     curtailed_cars: int
+    inputs: GateInputs
 
 
 def in_virtual_market(session: Session, rules: Rules, slot: int) -> bool:
@@ -45,8 +81,8 @@ class Gate:
     rules: Rules
     ratchet: Ratchet
     supply: Supply
-    horizon: int
-    """How many slots are priced. The supply goes further, to hold the stays of expected cars."""
+    inputs: GateInputs
+    """The supply goes past their horizon, to hold the stays of expected cars."""
     estimate: Estimate
 
     def clear(
@@ -54,16 +90,10 @@ class Gate:
     ) -> tuple[ClearedSlot, list[Session]]:
         """Clear the ratchet's next slot. Return its record, and the sessions that changed."""
         rules, ratchet, slot = self.rules, self.ratchet, self.ratchet.next_slot
-        bidders = [each for each in sessions if each.has_slots]
-        past = [each.report() for each in bidders]
-        reports = [
-            r for r, s in zip(past, bidders, strict=True) if in_virtual_market(s, rules, slot)
-        ]
-        outlook = Outlook(
-            slot, slot + self.horizon, self.supply.end_slot, rules.terms.slots_per_day
+        past = [*history, *(each.report() for each in sessions if each.has_slots)]
+        forecast = price_gate(
+            rules.mechanism, ratchet, self.supply, past, self.inputs, rules.terms.slots_per_day
         )
-        forecast = rules.mechanism.forecaster(chain(history, past), outlook)
-        reprice(rules.mechanism, ratchet, self.supply, reports, forecast.priced, self.horizon)
 
         priced = [each for each in sessions if each.live and _within_reach(each, slot)]
         for each in priced:
@@ -82,7 +112,9 @@ class Gate:
                 beside_outside_draws(ahead, priced, rules.terms), present, forecast
             )
         curtailed = sum(each.curtailed_wh > 0 for each in present)
-        return ClearedSlot(slot, self.supply[slot], missed, len(present), units, curtailed), priced
+        return ClearedSlot(
+            slot, self.supply[slot], missed, len(present), units, curtailed, self.inputs
+        ), priced
 
     def _command(self, supply: Supply, present: list[Session], forecast: Forecast) -> int:
         slot = supply.first_slot

@@ -7,26 +7,45 @@ it sends anything.
 
 import contextlib
 import gc
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC
 
 from msgspec.structs import replace
 
 from aggregator import mechanism
-from aggregator.market.energy import as_commanded
-from aggregator.market.gate import ClearedSlot, Gate, in_virtual_market
-from aggregator.market.plans import fixed_prices, quote, slot_prices
-from aggregator.market.rules import CostSource, Rules
+from aggregator.market.gate import ClearedSlot, Gate, GateInputs, in_virtual_market
+from aggregator.market.plans import quote, slot_prices
+from aggregator.market.rules import CostSource, Enrolment, Rules
 from aggregator.market.session import Bid, Session
+from aggregator.market.settlement import (
+    Correction,
+    Settle,
+    bill_for,
+    closed,
+    continued_to,
+    impossible,
+)
 from aggregator.mechanism import FORECAST_DAYS, CostCurve, Ratchet, Supply
-from protocol.billing import draw_up
-from protocol.messages import Ack, Hello, Receipt, Refusal, Report, Up, Update, Verdict, Welcome
+from protocol.messages import (
+    Ack,
+    Hello,
+    Metering,
+    Receipt,
+    Refusal,
+    Report,
+    Up,
+    Update,
+    Verdict,
+    Welcome,
+)
 from protocol.terms import Terms
 from service.local_time import show_time
 
 CLOCK_SKEW_SECONDS = 300
 """How far ahead of ours a charger's clock may be."""
+MOST_SESSIONS = 100
+"""For one charger, open or billed within the last day."""
 LATEST_COMMAND = 0.25
 """Once this share of a slot has gone, new commands would only upset the plans under way."""
 
@@ -49,9 +68,11 @@ class Changes:
     bids: list[tuple[Session, Bid]] = field(default_factory=list)
     billed: list[Session] = field(default_factory=list)
     checked: list[Session] = field(default_factory=list)
-    retired: list[Session] = field(default_factory=list)
+    retired: dict[Key, Session] = field(default_factory=dict)
     """Settled, and out of the virtual market: no longer held in memory."""
     cleared: list[ClearedSlot] = field(default_factory=list)
+    corrections: list[Correction] = field(default_factory=list)
+    orders: list[Settle] = field(default_factory=list)
     ratchet: Ratchet | None = None
     seconds: float = 0
     """How long they took to make and store, which the shell measures."""
@@ -80,10 +101,8 @@ class Market:
     def __init__(self, rules: Rules, costs: CostSource, state: MarketState) -> None:
         self._rules, self._costs = rules, costs
         self.ratchet, self._past_costs = state.ratchet, state.past_costs
-        rates: dict[str | None, int] = {}
-        for each in rules.chargers.values():
-            rates[each.household] = max(each.rate, rates.get(each.household, 1))
-        self.ratchet.enrol(rates)
+        self._chargers: Mapping[str, Enrolment] = {}
+        self._households: tuple[tuple[str | None, int], ...] = ()
         self._history = {report.id: report for report in state.history}
         self._sessions: dict[str, dict[str, Session]] = {}
         for session in state.sessions:
@@ -95,11 +114,35 @@ class Market:
     def next_gate(self) -> int:
         return self._rules.terms.start_of(self.ratchet.next_slot) - self._rules.gate_seconds
 
+    def enrol(self, chargers: Mapping[str, Enrolment]) -> None:
+        """Set who may speak. A charger that no longer may is no longer planned for."""
+        if chargers is self._chargers:
+            return
+        self._chargers = chargers
+        rates: dict[str | None, int] = {}
+        for each in chargers.values():
+            rates[each.household] = max(each.rate, rates.get(each.household, 1))
+        self.ratchet.enrol(rates)
+        self._changes.ratchet = self.ratchet
+        for session in self.sessions():
+            if session.live and session.charger not in chargers:
+                self._supersede(session)
+
+    def settle(self, now: float, order: Settle) -> None:
+        self.advance(now)
+        self._changes.orders.append(order)
+        if (session := self.find(order.charger, order.session)) and session.bill is None:
+            self._settle(session, closed(session.metering, int(now), order.wh), "by the operator")
+
     def sessions(self) -> Iterator[Session]:
         return (session for named in self._sessions.values() for session in named.values())
 
     def find(self, charger: str, session: str) -> Session | None:
         return self._sessions.get(charger, {}).get(session)
+
+    def just_retired(self, charger: str, session: str) -> Session | None:
+        """Take back one whose retirement has not been stored yet."""
+        return self._changes.retired.pop((charger, session), None)
 
     def recall(self, session: Session) -> None:
         """Hold a stored session, so that a late repeat of its messages cannot open it anew."""
@@ -118,8 +161,12 @@ class Market:
 
     def receive(self, now: float, charger: str, message: Up) -> None:
         self.advance(now)
+        if charger not in self._chargers:
+            return
         if isinstance(message, Hello):
-            self._changes.replies.append((charger, Welcome(self._terms_of(charger), int(now))))
+            self._changes.replies.append(
+                (charger, Welcome(self._terms_of(charger), int(now), message.sent_at))
+            )
         elif isinstance(message, Update):
             self._changes.replies.append((charger, self._on_update(now, charger, message)))
         elif session := self.find(charger, message.session):
@@ -138,9 +185,17 @@ class Market:
         self._estimates = {s: curve.costs[0] for s, curve in enumerate(curves, first)}
 
         missed = now > terms.start_of(slot) + LATEST_COMMAND * terms.slot_seconds
-        gate = Gate(
-            self._rules, self.ratchet, Supply(first, curves), last + 1 - slot, self._estimate
+        households = tuple(self.ratchet.rates.items())
+        news, self._households = households != self._households, households
+        inputs = GateInputs(
+            mechanism=self._rules.mechanism_name,
+            alpha=self._rules.mechanism.alpha,
+            horizon=last + 1 - slot,
+            memory=self._rules.memory_seconds // terms.slot_seconds,
+            later_costs=tuple(curves[slot + 1 - first :]),
+            households=households if news or slot % terms.slots_per_day == 0 else None,
         )
+        gate = Gate(self._rules, self.ratchet, Supply(first, curves), inputs, self._estimate)
         record, changed = gate.clear(sessions, self._history.values(), missed)
         self._past_costs[slot] = record.costs
         self._changes.cleared.append(record)
@@ -156,7 +211,7 @@ class Market:
             bidding = in_virtual_market(session, self._rules, self.ratchet.next_slot)
             if session.differences is not None and not bidding:
                 del self._sessions[session.charger][session.id]
-                self._changes.retired.append(session)
+                self._changes.retired[session.charger, session.id] = session
                 if session.has_slots:
                     self._history[session.report().id] = session.report()
         oldest = self.ratchet.next_slot - FORECAST_DAYS * self._rules.terms.slots_per_day
@@ -164,25 +219,46 @@ class Market:
 
     def _on_update(self, now: float, charger: str, update: Update) -> Receipt | Refusal:
         metering, session = update.metering, self.find(charger, update.session)
-        if session is None or (update.seq > session.seq and session.bill is None):
-            if (
-                latest := max(metering.latest.at, metering.left_at or 0)
-            ) > now + CLOCK_SKEW_SECONDS:
-                when = show_time(latest, UTC)
-                return Refusal(f"metering: {when} UTC is in the future: check the charger's clock")
+        if (latest := max(metering.latest.at, metering.left_at or 0)) > now + CLOCK_SKEW_SECONDS:
+            return Refusal(
+                f"metering: {show_time(latest, UTC)} UTC is in the future: check the clock"
+            )
+        if session is None and len(self._sessions.get(charger, ())) >= MOST_SESSIONS:
+            return Refusal(f"session: this charger has had {MOST_SESSIONS} too recently")
+        if session is not None and session.bill is not None:
+            self._after_the_bill(now, session, update)
+        elif session is None or update.seq > session.seq:
             session = session or self._open(charger, update)
             session.seq, session.metering, session.watts = update.seq, metering, update.watts
             session.outside = (int(now), update.outside) if update.outside else None
-            if metering.left_at is not None:
-                self._bill(session, metering.left_at)
+            session.held = impossible(metering)
+            if metering.left_at is not None and session.held:
+                self._end_bid(session, self.ratchet.next_slot - 1)
+            elif metering.left_at is not None:
+                self._bill(session)
             elif update.report is not None:
                 self._on_report(now, session, update.report)
             self._changed(session)
         return Receipt(session=update.session, seq=update.seq, problem=session.problem)
 
+    def _after_the_bill(self, now: float, session: Session, update: Update) -> None:
+        """A bill stands. If it was made without the charger's last word, a correction follows."""
+        bill, metering = session.bill, update.metering
+        if bill is None or metering.left_at is None or session.settled_wh is None:
+            return
+        if not session.held and not impossible(metering) and metering.total_wh > session.settled_wh:
+            amount = bill_for(replace(session, metering=metering)).total - bill.total
+            wh, reason = metering.total_wh - session.settled_wh, "the charger's last readings came"
+            self._changes.corrections.append(
+                Correction(session.charger, session.id, int(now), wh, amount, reason)
+            )
+        # The charger is back, so it gets the bill and has its say.
+        session.settled_wh, session.differences = None, None
+        self._changed(session)
+
     def _open(self, charger: str, update: Update) -> Session:
         terms, plugged_at = self._terms_of(charger), update.metering.plugged_at
-        household = self._rules.chargers[charger].household
+        household = self._chargers[charger].household
         since = range(
             max(terms.slot_at(plugged_at), self.ratchet.first_slot), self.ratchet.next_slot
         )
@@ -193,15 +269,18 @@ class Market:
             terms=terms,
             seq=update.seq,
             metering=update.metering,
+            store=update.store,
             prices=slot_prices(self.ratchet, household, since, terms.rate),
         )
         # A charger holds one car. Messages can overtake each other, so plug-in times decide which.
         for other in self._sessions.get(charger, {}).values():
-            if other.live and other.metering.plugged_at > plugged_at:
-                session.superseded = True
-            elif other.live:
-                other.superseded = True
-                self._end_bid(other, self.ratchet.next_slot - 1)
+            later = other.metering.plugged_at > plugged_at
+            session.superseded |= later and (other.live or other.store != session.store)
+            if other.store != session.store and not later and other.bill is None and not other.held:
+                metering = closed(continued_to(other.metering, session.metering), plugged_at)
+                self._settle(other, metering, "after its charger's store was lost")
+            elif other.live and not later:
+                self._supersede(other)
         self.recall(session)
         return session
 
@@ -232,17 +311,21 @@ class Market:
         self._changes.bids.append((session, session.bid))
         quote(session, self.ratchet, self._estimate)
 
-    def _bill(self, session: Session, left_at: int) -> None:
-        terms, bid = session.terms, session.bid
-        slot_left = terms.slot_up_to(left_at)
-        window = (bid.first_slot, bid.last_slot) if bid else (slot_left + 1, slot_left)
-        # The agent sees the plug go a moment before it takes its last reading.
-        until = max(slot_left, terms.slot_up_to(session.metering.latest.at))
-        prices = {slot: each for slot, each in fixed_prices(session).items() if slot <= until}
-        bill = draw_up(session.id, terms, as_commanded(session), *window, prices)
-        session.bill = replace(bill, curtailed_wh=session.curtailed_wh)
+    def _bill(self, session: Session) -> None:
+        session.bill = bill_for(session)
         self._changes.billed.append(session)
-        self._end_bid(session, slot_left)
+        self._end_bid(session, session.terms.slot_up_to(session.metering.left_at or 0))
+
+    def _settle(self, session: Session, metering: Metering, how: str) -> None:
+        heard_the_end, session.metering = session.metering.left_at is not None, metering
+        self._bill(session)
+        if not heard_the_end:
+            session.settled_wh, session.differences = metering.total_wh, (f"settled {how}",)
+            self._changes.checked.append(session)
+
+    def _supersede(self, session: Session) -> None:
+        session.superseded = True
+        self._end_bid(session, self.ratchet.next_slot - 1)
 
     def _end_bid(self, session: Session, last_slot: int) -> None:
         """Leaving is a last change of mind, or a car long gone would go on bidding up prices."""
@@ -264,7 +347,7 @@ class Market:
             self._changed(session)
 
     def _terms_of(self, charger: str) -> Terms:
-        return replace(self._rules.terms, rate=self._rules.chargers[charger].rate)
+        return replace(self._rules.terms, rate=self._chargers[charger].rate)
 
     def _estimate(self, slot: int) -> int:
         return self._estimates[slot] if slot in self._estimates else self._costs(slot).costs[0]

@@ -13,7 +13,7 @@ Estimate = Callable[[int], int]
 
 
 def slot_prices(
-    ratchet: Ratchet, household: str, slots: range, rate: int
+    ratchet: Ratchet, household: str | None, slots: range, rate: int
 ) -> dict[int, tuple[int, ...]]:
     """The prices that exist. A slot that the ratchet has not reached is left out."""
     flat = ratchet.window(household, slots.start, slots.stop - 1, rate)

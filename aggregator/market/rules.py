@@ -1,6 +1,6 @@
 """What an operator decides about one market."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from aggregator.mechanism import CostCurve, Mechanism
@@ -20,7 +20,8 @@ class Enrolment:
 class Rules:
     terms: Terms
     mechanism: Mechanism
-    chargers: Mapping[str, Enrolment]
+    mechanism_name: str = ""
+    """For the record of each gate, by which `verify` finds it again."""
     gate_seconds: int = 60
     """How long before its start a slot is cleared."""
     memory_seconds: int = 24 * 3600

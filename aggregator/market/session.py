@@ -41,6 +41,11 @@ class Session(Struct, kw_only=True):
 
     bid: Bid | None = None
     problem: str | None = None
+    store: str = "0"
+    held: str | None = None
+    """Why its readings wait for the operator."""
+    settled_wh: int | None = None
+    """If it was billed without its charger's last word: the energy accounted for so far."""
     superseded: bool = False
     """Its charger has begun a later session without closing this one."""
 
@@ -62,13 +67,13 @@ class Session(Struct, kw_only=True):
 
     @property
     def live(self) -> bool:
-        return self.bill is None and not self.superseded
+        return self.bill is None and not self.superseded and self.metering.left_at is None
 
     @property
     def unanswered(self) -> Plan | Bill | None:
         if self.bill is not None:
             return self.bill if self.differences is None else None
-        return None if self.acked or self.superseded else self.plan
+        return self.plan if self.live and not self.acked else None
 
     @property
     def has_slots(self) -> bool:

@@ -64,7 +64,9 @@ class Ratchet:
             self.first_slot += count
             self.prices = self.prices[:, count:]
 
-    def window(self, household: str, first_slot: int, last_slot: int, rate: int) -> list[int]:
+    def window(
+        self, household: str | None, first_slot: int, last_slot: int, rate: int
+    ) -> list[int]:
         """A household's `rate` prices for each slot in turn; UNPRICED where it has none yet."""
         if first_slot < self.first_slot:
             raise ValueError(f"the prices of slot {first_slot} have been forgotten")

@@ -9,12 +9,13 @@ from datetime import datetime
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from sqlalchemy import Engine
+from sqlalchemy.exc import DBAPIError
 
 from aggregator.bill_export import in_full, write_csv
 from aggregator.board import Board
 from aggregator.ledger.bills import BillFilter, IssuedBill, find_bills
 from aggregator.web.data import STATUSES, Document, MarketData
-from aggregator.web.monitoring import Metrics, problems
+from aggregator.web.monitoring import Health
 from protocol.parsing import InputError
 from service.terminal import exact_json
 from service.web.charts import Column, SlotChart, slot_chart
@@ -30,8 +31,7 @@ class OperatorPages:
     site: Site
     boards: Mapping[str, Board]
     engine: Engine
-    now: Callable[[], float]
-    connected: Callable[[], bool]
+    health: Callable[[], Health]
 
     def application(self) -> web.Application:
         app = self.site.application()
@@ -54,7 +54,7 @@ class OperatorPages:
         name = request.query.get("market") or next(iter(self.boards))
         if name not in self.boards:
             raise web.HTTPNotFound(text=f"market: choose from {', '.join(self.boards)}")
-        return MarketData(self.boards[name], self.engine, self.now())
+        return MarketData(self.boards[name], self.engine, self.health().now)
 
     def _page(
         self, request: web.Request, name: str, data: MarketData, **values: object
@@ -81,12 +81,15 @@ class OperatorPages:
             "sessions": lambda: data.sessions(text, page),
             "bills": lambda: data.bills(text, page),
         }
-        document = await asyncio.to_thread(readers[view])
+        try:
+            document = await asyncio.to_thread(readers[view])
+        except DBAPIError:
+            raise web.HTTPServiceUnavailable(text="The ledger is unreachable.") from None
         if request.path.startswith("/api/"):
             return _json(document)
         extras: dict[str, object] = {"q": text, "status": status, "statuses": STATUSES}
         if view == "overview":
-            extras["problems"] = problems(self.boards, self.connected(), data.now)
+            extras["problems"] = self.health().problems()
             extras["charts"] = _charts(document["slots"], data.board)
         return self._page(request, view, data, found=document, **extras)
 
@@ -112,12 +115,12 @@ class OperatorPages:
         return _json(list(self.boards))
 
     async def _health(self, _: web.Request) -> web.Response:
-        found = problems(self.boards, self.connected(), self.now())
+        found = self.health().problems()
         document = {"status": "failing" if found else "ok", "problems": found}
         return web.json_response(document, status=503 if found else 200)
 
     async def _metrics(self, _: web.Request) -> web.Response:
-        body = generate_latest(Metrics(self.boards, self.connected(), self.now()))
+        body = generate_latest(self.health())
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_LATEST})
 
 

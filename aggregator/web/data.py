@@ -71,6 +71,11 @@ class MarketData:
                 sum(view.stay.watts for view in list(board.chargers.values()) if view.stay)
             ),
             "chargers": {status: statuses[status] for status in STATUSES},
+            "run_elsewhere": board.elsewhere,
+            "held": [
+                {"charger": c, "session": s, "cause": why}
+                for (c, s), why in list(board.held.items())
+            ],
             "days": days,
             "bills": totals["bills"],
             "billed_kwh": _kwh(totals["wh"]),

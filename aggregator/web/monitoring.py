@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
@@ -18,46 +19,56 @@ _COUNTERS = {
     "bills": "Bills issued",
     "bills_curtailed": "Bills of sessions that the feeder limit cut",
     "bills_disputed": "Bills that their charger's own sums did not match",
+    "messages_dropped": "Messages over a charger's allowance",
     "messages_refused": "Messages that could not be used",
 }
 
 
-def problems(boards: Mapping[str, Board], connected: bool, now: float) -> list[str]:
-    late = [
-        n for n, b in boards.items() if b.next_gate is None or now > b.next_gate + LATE_GATE_SECONDS
-    ]
-    return ["the broker is unreachable"] * (not connected) + [
-        f"market {n} is not clearing" for n in late
-    ]
+@dataclass
+class Health(Collector):
+    boards: Mapping[str, Board]
+    connected: bool
+    ledger_answers: bool
+    now: float
 
+    def problems(self) -> list[str]:
+        late = [
+            f"market {name} is not clearing"
+            for name, board in self._running.items()
+            if board.next_gate is None or self.now > board.next_gate + LATE_GATE_SECONDS
+        ]
+        parts = {"the broker": self.connected, "the ledger": self.ledger_answers}
+        return [f"{part} is unreachable" for part, well in parts.items() if not well] + late
 
-class Metrics(Collector):
-    def __init__(self, boards: Mapping[str, Board], connected: bool, now: float) -> None:
-        self._boards, self._connected, self._now = boards, connected, now
+    @property
+    def _running(self) -> dict[str, Board]:
+        return {name: board for name, board in self.boards.items() if not board.elsewhere}
 
     def collect(self) -> Iterator[Metric]:
-        yield GaugeMetricFamily("fairplug_broker_connected", "1 if connected", self._connected)
+        yield GaugeMetricFamily("fairplug_broker_connected", "1 if connected", self.connected)
+        yield GaugeMetricFamily("fairplug_ledger_reachable", "1 if it answers", self.ledger_answers)
         for name, meaning in _COUNTERS.items():
             counter = CounterMetricFamily(f"fairplug_{name}", meaning, labels=["market"])
-            for market, board in self._boards.items():
+            for market, board in self._running.items():
                 counter.add_metric([market], board.counts[name])
             yield counter
 
         gauges: dict[str, GaugeMetricFamily] = {}
         chargers = GaugeMetricFamily("fairplug_chargers", "By status", labels=["market", "status"])
-        for market, board in self._boards.items():
+        for market, board in self._running.items():
             for name, (meaning, value) in self._gauges(board).items():
                 new = GaugeMetricFamily(f"fairplug_{name}", meaning, labels=["market"])
                 if value is not None:
                     gauges.setdefault(name, new).add_metric([market], value)
-            counts = Counter(board.status(view, self._now) for view in board.chargers.values())
+            counts = Counter(board.status(view, self.now) for view in board.chargers.values())
             for status in STATUSES:
                 chargers.add_metric([market, status], counts[status])
         yield from (chargers, *gauges.values())
 
     def _gauges(self, board: Board) -> dict[str, tuple[str, float | None]]:
-        now, feed = self._now, board.feed
+        now, feed = self.now, board.feed
         return {
+            "sessions_held": ("Waiting for the operator", len(board.held)),
             "clearing_seconds": ("The last gate's duration", board.clearing_seconds),
             "next_gate_seconds": ("Until the next gate", board.next_gate and board.next_gate - now),
             "feed_age_seconds": (

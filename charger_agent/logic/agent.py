@@ -15,7 +15,7 @@ from charger_agent.logic.arbiter import Command
 from charger_agent.logic.car import IDLE_WATTS, CarWatch
 from charger_agent.logic.checks import check_bill, check_plan
 from charger_agent.logic.home import Home
-from charger_agent.logic.meter import MeterGuard
+from charger_agent.logic.meter import FASTEST_WATTS, MeterGuard
 from charger_agent.logic.plug import Plug
 from charger_agent.logic.profile import Need, Preferences, next_need
 from charger_agent.logic.requests import ChangeNeed, Request, SetPreferences, StartCharging
@@ -28,6 +28,7 @@ from protocol.messages import (
     Draw,
     Metering,
     Plan,
+    Reading,
     Receipt,
     Report,
     Update,
@@ -44,6 +45,8 @@ RUNNING_LATE_SECONDS = 1800
 LONGEST_CHARGE_NOW_SECONDS = 12 * 3600
 LAST_READING_SECONDS = 120
 """How long a session whose car has left waits for a meter that is not answering."""
+UNSEEN_WH = 20
+"""Less than this between sessions is the wallbox's own use."""
 MOST_DIFFERENCES = 20
 
 
@@ -62,6 +65,7 @@ class Agent:
         terms: Terms | None = None,
         sessions: Iterable[Session] = (),
         preferences: Preferences | None = None,
+        store: str = "0",
         new_id: Callable[[], str] = lambda: secrets.token_hex(6),
     ) -> None:
         self.home, self.terms, self._new_id = home, terms, new_id
@@ -72,6 +76,35 @@ class Agent:
         self._plug = Plug(home.debounce_seconds, plugged_in=self.current is not None)
         self._changes = Changes()
         self._left_at: int | None = None
+        self._store, self._time_lost = store, False
+        self._unconfirmed: set[str] | None = set()
+        """Sessions opened by a clock that nobody has borne out yet. None once somebody has."""
+        self._last_seen: Reading | None = None
+        self._down_since: float | None = None
+        self._up_at = math.inf
+
+    def resume(self, latest: Session | None) -> None:
+        """After a start. Whatever happened since `latest` was stored, nobody saw it."""
+        if self.current is not None:
+            self.current.meter.restarted, self._down_since = True, self.current.meter.looked_at
+        elif latest is not None and latest.meter.anchored:
+            raw_wh = latest.metering.latest.meter_wh - latest.meter.offset_wh
+            self._last_seen = Reading(latest.updated_at, raw_wh)
+
+    def confirm_clock(self) -> None:
+        self._unconfirmed = None
+
+    def set_clock(self, now: float, jump: float) -> None:
+        """The time has been corrected by `jump` seconds."""
+        self._plug = Plug(self.home.debounce_seconds, self._plug.plugged_in)
+        self._left_at = self._left_at and min(self._left_at, int(now))
+        for session in self.sessions.values():
+            misdated = session.id in (self._unconfirmed or ())
+            if session.bill is None and (misdated or session.updated_at > now):
+                session.move_in_time(round(jump) * misdated, int(now))
+                if misdated and not session.ended:
+                    session.need = self._next_need(now)
+                self._report(session, now)
 
     def take_changes(self) -> Changes:
         changes, self._changes = self._changes, Changes()
@@ -79,9 +112,18 @@ class Agent:
         return changes
 
     def observe(
-        self, now: float, state: Pilot, meter: MeterReading, limit_w: float = math.inf
+        self,
+        now: float,
+        state: Pilot,
+        meter: MeterReading,
+        limit_w: float = math.inf,
+        *,
+        time_lost: bool = False,
     ) -> Command:
         """Take one look at the devices."""
+        self._time_lost, self._up_at = time_lost, min(now, self._up_at)
+        if self._last_seen is not None and meter.energy_wh is not None:
+            self._book_unseen_energy(now, self._last_seen, meter.energy_wh)
         if self.current and self.current.car.may_flicker(now) and not state.plugged_in:
             state = Pilot.B
         self._follow_car(now, state, meter)
@@ -125,6 +167,17 @@ class Agent:
             session.charge_now = None
         self._changed(session)
 
+    def _book_unseen_energy(self, now: float, last: Reading, meter_wh: int) -> None:
+        """A car came while the agent was down, and may have gone again."""
+        self._last_seen, wh = None, meter_wh - last.meter_wh
+        if self.current is None and UNSEEN_WH <= wh <= FASTEST_WATTS * (now - last.at) / 3600:
+            session = self._open(last.at, now, last.meter_wh, self._next_need(now))
+            session.meter.looked_at, session.meter.restarted, self._plug.plugged_in = (
+                last.at,
+                True,
+                True,
+            )
+
     def _follow_car(self, now: float, state: Pilot, meter: MeterReading) -> None:
         session = self.current
         if session is not None:
@@ -160,6 +213,9 @@ class Agent:
             reported_at=int(now),
         )
         self.current = self.sessions[session.id] = session
+        self._down_since = None
+        if self._unconfirmed is not None:
+            self._unconfirmed.add(session.id)
         self._report(session, now)
         return session
 
@@ -182,7 +238,11 @@ class Agent:
         return next_need(self.home.profile, self.preferences, self.home.zone, now)
 
     def _missing(self, session: Session, now: float) -> Need:
-        if session.need.holiday or now < self.preferences.paused_until:
+        # If the leaving time passed while we were down, this may be another car, or a used one.
+        unseen = (
+            self._down_since is not None and self._down_since < session.need.leave_at < self._up_at
+        )
+        if unseen or session.need.holiday or now < self.preferences.paused_until:
             return self._next_need(now)
         need = session.need.after(session.metering.total_wh, self._slack_wh)
         if session.car.full:
@@ -195,7 +255,7 @@ class Agent:
         self, session: Session, now: float, state: Pilot, meter: MeterReading, limit_w: float
     ) -> Command:
         trouble = session.trouble
-        command = steer(session, self.home, now, state, meter, limit_w)
+        command = steer(session, self.home, now, state, meter, limit_w, self._time_lost)
         before, session.reason = session.reason, command.reason
         settled = session.charge_now is None and not command.reason.outside_auction
         reported = session.report.values if session.report else None
@@ -213,7 +273,7 @@ class Agent:
 
     def _values(self, session: Session, now: float) -> tuple[int, ...] | None:
         """The need, less what came in outside the auction. None if no report can be made."""
-        if self.terms is None or now >= session.need.leave_at:
+        if self.terms is None or session.ended or now >= session.need.leave_at:
             return None
         need = session.need.after(session.metering.latest.outside_wh, self._slack_wh)
         return need.values(self.terms)
@@ -240,6 +300,7 @@ class Agent:
             report=session.report,
             outside=self._outside(session),
             watts=session.watts,
+            store=self._store,
         )
         session.updated_at, session.receipted = int(now), False
         self._changed(session)
@@ -264,7 +325,7 @@ class Agent:
     def _on_plan(self, plan: Plan) -> None:
         self._changes.replies.append(Ack(session=plan.session, seq=plan.seq))
         session = self.sessions.get(plan.session)
-        if session and not session.bill and (not session.plan or plan.seq > session.plan.seq):
+        if session and not session.bill and (not session.plan or _age(plan) > _age(session.plan)):
             self._note(session, check_plan(session, plan))
             session.plan = plan
 
@@ -292,6 +353,11 @@ class Agent:
     @property
     def _slack_wh(self) -> int:
         return self.terms.late_stop_wh if self.terms else 0
+
+
+def _age(plan: Plan) -> tuple[int, int, int]:
+    """A ledger restored from a backup counts `seq` again, but its gates go on."""
+    return plan.fixed_through, plan.revision, plan.seq
 
 
 def charge_now_wh(session: Session) -> int:

@@ -40,6 +40,7 @@ class Arbiter:
     limit_w: float
     unread_wh: int
     """What has flowed since a slow meter last moved."""
+    time_lost: bool = False
 
     def decide(self, faulty: bool) -> Command:
         if faulty:
@@ -102,7 +103,7 @@ class Arbiter:
         if not session.reported_at + PATIENCE_SECONDS <= self.now < need.leave_at:
             return None
         seconds = 3600 * missing / max(1, min(self.home.most_watts, SLOW_CAR_W, self.limit_w))
-        due = self.now >= need.leave_at - seconds - FALLBACK_MARGIN_SECONDS
+        due = self.time_lost or self.now >= need.leave_at - seconds - FALLBACK_MARGIN_SECONDS
         return (
             self._charge(missing, Reason.FALLBACK)
             if due or session.reason is Reason.FALLBACK
@@ -112,7 +113,7 @@ class Arbiter:
     def _owed_wh(self) -> int:
         """The energy that the market will not bring, though the driver must have it."""
         session, plan = self.session, self.session.plan
-        if plan is None or not session.answered:
+        if plan is None or not session.answered or self.time_lost:
             return session.need.must_wh
         # A plan that ran out short, with no gate heard from since, will not be mended by anyone.
         slot = plan.terms.slot_at(self.now)

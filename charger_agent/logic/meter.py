@@ -37,6 +37,7 @@ class MeterGuard(Struct):
     watts: float = 0
     flowed_at: float = 0
     moved_at: float = 0
+    restarted: bool = False
     doubt: Doubt | None = None
 
     def believe(
@@ -67,7 +68,10 @@ class MeterGuard(Struct):
 
     def _allow_for_time(self, now: float, watts: float, most_watts: float) -> float:
         hours, most = max(0, now - self.looked_at) / 3600, LEEWAY * max(most_watts, self.watts)
-        unwatched = now - self.looked_at > UNWATCHED_SECONDS
+        unwatched, self.restarted = (
+            self.restarted or now - self.looked_at > UNWATCHED_SECONDS,
+            False,
+        )
         gain = hours * (FASTEST_WATTS if unwatched else most)
         self.budget_wh += gain
         self.unread_wh += 0 if unwatched else hours * watts

@@ -126,6 +126,24 @@ class Session(Struct, kw_only=True):
         if auction and self.plan and self.plan.terms.slot_up_to(at) > self.plan.fixed_through:
             self.ran_ahead_of_prices = True
 
+    def move_in_time(self, seconds: int, latest: int) -> None:
+        """For a clock that was wrong: add `seconds` to every time, but let none pass `latest`."""
+
+        def moved(at: float) -> int:
+            return max(0, min(latest, int(at) + seconds))
+
+        old = self.metering
+        self.metering = replace(
+            old,
+            plugged_at=moved(old.plugged_at),
+            readings=tuple(replace(each, at=moved(each.at)) for each in old.readings),
+            left_at=old.left_at and moved(old.left_at),
+        )
+        self.reported_at, self.meter.looked_at = (
+            moved(self.reported_at),
+            moved(self.meter.looked_at),
+        )
+
     def _anchor(self, start_wh: int) -> None:
         self.metering = replace(self.metering, start_wh=start_wh, readings=())
         self.meter.anchored, self.meter.offset_wh = True, 0

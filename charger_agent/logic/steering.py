@@ -28,7 +28,13 @@ def power_of(
 
 
 def steer(
-    session: Session, home: Home, now: float, state: Pilot, meter: MeterReading, limit_w: float
+    session: Session,
+    home: Home,
+    now: float,
+    state: Pilot,
+    meter: MeterReading,
+    limit_w: float,
+    time_lost: bool,
 ) -> Command:
     car, wish = session.car, session.charge_now
     drawing = is_drawing(state, meter)
@@ -40,7 +46,9 @@ def steer(
 
     unmoved = now - max(session.meter.moved_at, session.drawing_since or now)
     session.drawing_since = (session.drawing_since or now) if drawing else None
-    command = Arbiter(session, home, now, limit_w, int(unread_wh)).decide(state.plugged_in is None)
+    command = Arbiter(session, home, now, limit_w, int(unread_wh), time_lost).decide(
+        state.plugged_in is None
+    )
 
     session.trouble = car.trouble(now) if state.plugged_in else None
     if drawing and unmoved > _STUCK_METER_SECONDS:

@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import os
-import secrets
 from collections.abc import AsyncIterator
 
 from charger_agent.hardware import Hardware
@@ -76,7 +75,7 @@ async def _link(settings: AgentSettings, clock: Clock, seconds: float) -> list[F
     name, answer = settings.charger, None
     link = Link(
         settings.broker,
-        f"fairplug-check-{secrets.token_hex(4)}",
+        "fairplug-check",
         subscription(name, "down"),
         on_message,
     )
@@ -88,7 +87,11 @@ async def _link(settings: AgentSettings, clock: Clock, seconds: float) -> list[F
             return [("broker", False, f"{settings.broker!r}: {link.problem or 'no answer'}")]
     findings = [("broker", True, f"connected to {settings.broker!r}")]
     if not isinstance(answer, Welcome):
-        cause = answer.reason if isinstance(answer, Refusal) else "no answer: is it running?"
+        cause = (
+            answer.reason
+            if isinstance(answer, Refusal)
+            else "no answer: is it running, and is this charger enrolled?"
+        )
         return [*findings, ("aggregator", False, cause)]
     skew = clock.now() - answer.now
     in_step = abs(skew) <= CLOCK_TOLERANCE_SECONDS

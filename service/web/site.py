@@ -62,7 +62,7 @@ class Site:
                 response = await handler(request)
             except InputError as error:
                 response = self._error(request, 400, str(error))
-            except web.HTTPClientError as error:
+            except web.HTTPError as error:
                 response = self._error(request, error.status, error.text or error.reason)
             if not response.prepared:
                 response.headers.update(_HEADERS)

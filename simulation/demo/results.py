@@ -13,7 +13,7 @@ from charger_agent.logic.session import Session
 from charger_agent.store import Store
 from protocol.money import share
 from protocol.terms import Terms
-from simulation.demo.street import Home, Street
+from simulation.demo.street import Home, Neighbourhood
 
 
 @dataclass(frozen=True)
@@ -48,10 +48,10 @@ class Results:
         }
 
 
-def gather(street: Street) -> Results:
+def gather(street: Neighbourhood) -> Results:
     market = street.settings.markets[0]
     terms, costs = market.terms, supply_model(street)
-    engine = open_database(street.settings.ledger)
+    engine = open_database(street.settings.database)
     bills = sorted(find_bills(engine), key=lambda each: each.charger)
     engine.dispose()
 
@@ -88,13 +88,13 @@ def gather(street: Street) -> Results:
     )
 
 
-def supply_model(street: Street) -> SupplyModel:
+def supply_model(street: Neighbourhood) -> SupplyModel:
     market = street.settings.markets[0]
     return SupplyModel(street.cast.prices, market.supply, market.terms, market.timezone)
 
 
-def _sessions(street: Street, home: Home) -> list[Session]:
-    file = street.settings.ledger.with_name(f"{home.resident.name}.db")
+def _sessions(street: Neighbourhood, home: Home) -> list[Session]:
+    file = street.folder / f"{home.resident.name}.db"
     with contextlib.closing(Store(file)) as store:
         return store.sessions(billed=True) + store.sessions(billed=False)
 

@@ -9,7 +9,7 @@ from service.bill_view import check_label
 from service.local_time import show_time
 from service.terminal import kwh, table
 from simulation.demo.results import Results, supply_model
-from simulation.demo.street import Home, Street
+from simulation.demo.street import Home, Neighbourhood, Street
 
 MOST_ROWS = 24
 
@@ -71,7 +71,7 @@ def _doing(home: Home, now: float) -> Text:
     return Text(f"leaves at {home.resident.by}")
 
 
-def results_view(street: Street, results: Results) -> Group:
+def results_view(street: Neighbourhood, results: Results) -> Group:
     currency = street.cast.currency
     money = "" if currency == "XXX" else f" {currency}"
     residents = {home.resident.name: home.resident for home in street.homes}

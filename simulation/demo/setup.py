@@ -4,15 +4,19 @@ from pathlib import Path
 
 import yaml
 
+from aggregator.access.enrolment import new_password
 from aggregator.costs.series import DAY
+from aggregator.ledger.chargers import EnrolledCharger, hashed, save_chargers
+from aggregator.ledger.database import open_database
 from service.local_time import iso_utc
+from service.private import write_private
 from simulation.demo.cast import Cast, Resident
 
 POLL_SECONDS = 120
 """Slow, to keep a fast clock cheap. The agent still wakes on time for each stop."""
 
 
-def write_aggregator(folder: Path, cast: Cast, broker_port: int) -> Path:
+def write_aggregator(folder: Path, cast: Cast, broker_port: int, **more: object) -> Path:
     rows = ["start,end,price"]
     intervals = [each for each in cast.prices.intervals if each.start < cast.opens + 30 * DAY]
     for each in intervals:
@@ -35,19 +39,22 @@ def write_aggregator(folder: Path, cast: Cast, broker_port: int) -> Path:
             "limit_kw": 30 * size + 3,
             "extra_car_cost": f"{cast.scaled(0.03 / size):f}",
         },
-        "chargers": [resident.name for resident in cast.residents],
     }
     settings = {
         "ledger": "ledger.db",
         "embedded_broker": {"port": broker_port},
         "markets": [market],
     }
-    return _write(folder / "aggregator.yaml", settings)
+    return _write(folder / "aggregator.yaml", settings | more)
 
 
 def write_agent(
-    folder: Path, cast: Cast, resident: Resident, broker_port: int, modbus_port: int
+    folder: Path, cast: Cast, resident: Resident, broker_port: int, modbus_port: int, **more: object
 ) -> Path:
+    """Enrols the charger too."""
+    name, password, engine = resident.name, new_password(), open_database(folder / "ledger.db")
+    save_chargers(engine, [EnrolledCharger(name, "street", name, name, 1, hashed(password))])
+    engine.dispose()
     address = {"host": "127.0.0.1", "port": modbus_port}
     habit = {
         "by": resident.by,
@@ -56,7 +63,12 @@ def write_agent(
     }
     settings = {
         "charger": resident.name,
-        "broker": {"host": "127.0.0.1", "port": broker_port},
+        "broker": {
+            "host": "127.0.0.1",
+            "port": broker_port,
+            "username": name,
+            "password": password,
+        },
         "store": f"{resident.name}.db",
         "wallbox": {"device": "phoenix-em-cp-pp-eth", **address},
         "meter": {"device": "eastron-sdm120", **address},
@@ -64,9 +76,9 @@ def write_agent(
         "profile": [habit],
         "poll_seconds": POLL_SECONDS,
     }
-    return _write(folder / f"{resident.name}.yaml", settings)
+    return _write(folder / f"{resident.name}.yaml", settings | more)
 
 
 def _write(path: Path, settings: object) -> Path:
-    path.write_text(yaml.safe_dump(settings, sort_keys=False))
+    write_private(path, yaml.safe_dump(settings, sort_keys=False))
     return path

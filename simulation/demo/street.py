@@ -6,7 +6,6 @@ So a slow machine makes the day take longer, but does not change what happens in
 import asyncio
 import contextlib
 import math
-import socket
 import time
 from collections import Counter
 from collections.abc import AsyncIterator, Coroutine
@@ -20,6 +19,7 @@ from charger_agent.daemon import AgentDaemon
 from charger_agent.settings import AgentSettings
 from hw.sim.modbus_server import phoenix_with_meter, serve_tcp
 from hw.sim.wallbox import Wallbox
+from service.address import free_port
 from service.settings import load_settings
 from service.tasks import running
 from simulation.demo.cast import Cast, Resident
@@ -36,7 +36,6 @@ TICK_SECONDS = 5
 class Home:
     resident: Resident
     wallbox: Wallbox
-    agent: AgentDaemon
     energy: Counter[int] = field(default_factory=Counter)
     """Watt-hours by slot, from the simulated meter itself."""
 
@@ -46,19 +45,27 @@ class Home:
 
 
 @dataclass
-class Street:
+class Neighbourhood:
+    """The cars and wallboxes, whoever runs the daemons."""
+
     cast: Cast
-    clock: SteppedClock
     settings: AggregatorSettings
-    aggregator: AggregatorDaemon
-    homes: list[Home] = field(default_factory=list)
-    tasks: list[asyncio.Task[None]] = field(default_factory=list)
-    _turn: asyncio.Lock = field(default_factory=asyncio.Lock)
+    folder: Path
+    homes: list[Home]
 
     @property
     def closes(self) -> int:
         """When the last agent has seen its car leave."""
         return max(home.resident.leaves for home in self.homes) + 2 * POLL_SECONDS
+
+
+@dataclass
+class Street(Neighbourhood):
+    clock: SteppedClock
+    aggregator: AggregatorDaemon
+    agents: dict[str, AgentDaemon] = field(default_factory=dict)
+    tasks: list[asyncio.Task[None]] = field(default_factory=list)
+    _turn: asyncio.Lock = field(default_factory=asyncio.Lock)
 
     async def step(self, latest: float = math.inf) -> None:
         """Move to the next moment at which anything happens, and let it happen."""
@@ -100,7 +107,7 @@ class Street:
             await asyncio.sleep(0.001)
 
     def _at_rest(self) -> bool:
-        links = [self.aggregator.link, *(home.agent.link for home in self.homes)]
+        links = [self.aggregator.link, *(agent.link for agent in self.agents.values())]
         loops = len(links) + 1  # The aggregator's second is its price feed.
         return self.clock.asleep == loops and all(
             link and link.connected.is_set() and link.all_answered for link in links
@@ -111,21 +118,24 @@ class Street:
 async def open_street(cast: Cast, folder: Path) -> AsyncIterator[Street]:
     clock, port = SteppedClock(cast.opens), free_port()
     settings = load_settings(write_aggregator(folder, cast, port), AggregatorSettings)
-    street = Street(cast, clock, settings, AggregatorDaemon(settings, clock))
+    street = Street(cast, settings, folder, [], clock, AggregatorDaemon(settings, clock))
     async with contextlib.AsyncExitStack() as stack:
 
         async def start(daemon: Coroutine[None, None, None]) -> None:
             street.tasks.append(await stack.enter_async_context(running(daemon)))
 
+        files = {}
+        for resident in cast.residents:
+            street.homes.append(home := Home(resident, Wallbox(clock.now, resident.meter_wh)))
+            modbus_port = await stack.enter_async_context(
+                serve_tcp(phoenix_with_meter(home.wallbox))
+            )
+            files[resident.name] = write_agent(folder, cast, resident, port, modbus_port)
         await start(street.aggregator.run())
         await street.settle()
-        for resident in cast.residents:
-            wallbox = Wallbox(clock.now, resident.meter_wh)
-            modbus_port = await stack.enter_async_context(serve_tcp(phoenix_with_meter(wallbox)))
-            file = write_agent(folder, cast, resident, port, modbus_port)
-            agent = AgentDaemon(load_settings(file, AgentSettings), clock)
-            street.homes.append(Home(resident, wallbox, agent))
-            await start(agent.run())
+        for name, file in files.items():
+            street.agents[name] = AgentDaemon(load_settings(file, AgentSettings), clock)
+            await start(street.agents[name].run())
         await street.settle()
         yield street
 
@@ -133,8 +143,3 @@ async def open_street(cast: Cast, folder: Path) -> AsyncIterator[Street]:
 def _daily(first: int, now: float) -> float:
     """The next time after `now` of something that happens every day from `first` on."""
     return first + 86_400 * max(0, (now - first) // 86_400 + 1)
-
-
-def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return int(probe.getsockname()[1])

@@ -60,7 +60,7 @@ def demo_site(street: Street, pace: Pace) -> web.Application:
 
     app = street.aggregator.pages(Site(operator.PACKAGE, None, 0, banner=banner))
     app.router.add_post("/demo", control)
-    for name, home in homes.items():
+    for name, agent in street.agents.items():
         site = Site(driver.PACKAGE, None, 0, f"/homes/{name}", banner)
-        app.add_subapp(site.base, home.agent.pages(site))
+        app.add_subapp(site.base, agent.pages(site))
     return app

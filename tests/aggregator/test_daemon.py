@@ -6,11 +6,11 @@ import aiomqtt
 from aggregator.daemon import AggregatorDaemon
 from aggregator.mechanism import MECHANISMS
 from aggregator.settings import AggregatorSettings
+from service.address import free_port
 from service.settings import load_settings
 from service.tasks import running
-from simulation.demo.street import free_port
 from simulation.stepped_clock import SteppedClock
-from tests.support.settings import aggregator_file
+from tests.support.settings import PASSWORD, aggregator_file
 from tests.support.waiting import until
 from tests.support.world import at
 
@@ -32,7 +32,9 @@ async def test_the_event_loop_runs_on_while_a_slot_is_cleared(tmp_path, monkeypa
         await until(lambda: clock.asleep == 2 and daemon.link.connected.is_set())
         clock.move_to(at(1))
         await until(clearing.is_set)
-        async with aiomqtt.Client("127.0.0.1", port) as client:
+        async with aiomqtt.Client(
+            "127.0.0.1", port, username="home-01", password=PASSWORD
+        ) as client:
             await client.subscribe("fairplug/v1/home-01/down/+")
             await client.publish("fairplug/v1/home-01/up/hello", "{}")
             await client.publish("fairplug/v1/home-01/up/hello", "nonsense")

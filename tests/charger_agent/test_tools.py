@@ -11,7 +11,7 @@ import pytest
 
 from charger_agent.power_limit import LimitSettings, open_limit
 from hw.modbus import register_map
-from simulation.demo.street import free_port
+from service.address import free_port
 from simulation.stepped_clock import SteppedClock
 from tests.support.commands import command, fairplug
 from tests.support.installs import mock_pins, serial_cable
@@ -100,7 +100,7 @@ async def test_a_power_limit_comes_from_a_pin_or_a_topic_and_lapses(mosquitto):
     settings = LimitSettings(pin=5, topic="home/limit")
     with mock_pins() as pins:
         async with (
-            open_limit(settings, mosquitto, "a", clock.now, heard.set) as limit_w,
+            open_limit(settings, mosquitto, clock.now, heard.set) as limit_w,
             aiomqtt.Client(mosquitto.host, mosquitto.port) as sender,
         ):
             assert limit_w() == math.inf

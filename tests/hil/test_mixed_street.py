@@ -82,7 +82,7 @@ async def test_a_mixed_street(tmp_path, mosquitto):
         for box in boxes.values():
             box.plug_in(Car())
         await run_until(1.02)
-        assert [each.trouble for each in daemons[1:]] == [None] * len(KINDS)
+        assert [each.snapshot().trouble for each in daemons[1:]] == [None] * len(KINDS)
         for box in boxes.values():
             box.unplug()
         await run_until(1.04)

@@ -20,9 +20,9 @@ from charger_agent.settings import AgentSettings
 from hw.sim.car import Car
 from hw.sim.modbus_server import phoenix_with_meter, serve_tcp
 from hw.sim.wallbox import Wallbox
+from service.address import free_port
 from service.settings import load_settings
 from service.tasks import running
-from simulation.demo.street import free_port
 from simulation.stepped_clock import SteppedClock
 from tests.support.browser import DESKTOP, browser_page
 from tests.support.commands import command, fairplug
@@ -40,7 +40,7 @@ async def home(tmp_path, mosquitto):
     web = {
         name: {"listen": f"127.0.0.1:{port}", "password_file": name} for name, port in ports.items()
     }
-    chargers = [{"name": "home-01", "label": LABEL}, *(f"spare-{n}" for n in range(60))]
+    chargers = [("home-01", LABEL), *(f"spare-{n}" for n in range(60))]
     file = aggregator_file(
         tmp_path, {"chargers": chargers}, broker=address(mosquitto), web=web["operator"]
     )

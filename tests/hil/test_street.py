@@ -57,19 +57,17 @@ async def unplug(rig, names, hour):
 
 
 async def babble(broker):
-    """Send wrong messages as an enrolled charger and as a stranger. Return the answers."""
+    """Send wrong messages as an enrolled charger. Return the answers."""
     metering = f'"metering": {{"plugged_at": {at(1)}, "start_wh": 0}}'
     wrong = [
         ("babbler", f'"leave_at": {at(4)}, "values": [1, 2]'),
         ("babbler", f'"leave_at": {at(4)}, "values": [NaN]'),
         ("babbler", f'"leave_at": {at(1)}, "values": [900000000]'),
         ("babbler", " " * 300_000),
-        ("stranger", f'"leave_at": {at(4)}, "values": [900000000]'),
     ]
     answers = []
     async with aiomqtt.Client(broker.host, broker.port) as client:
-        for name in ("babbler", "stranger"):
-            await client.subscribe(f"fairplug/v1/{name}/down/+")
+        await client.subscribe("fairplug/v1/babbler/down/+")
         for name, report in wrong:
             text = (
                 f'{{"session": "x", "seq": 0, {metering}, "report": {{"revision": 0, {report}}}}}'
@@ -95,7 +93,7 @@ async def test_the_live_market_equals_the_scenario_run(tmp_path, mosquitto):
         assert [each.returncode for each in rig.processes.values()] == [0] * 4
         assert not any("Traceback" in rig.log(name) for name in rig.processes)
 
-    named = ["values[1]", "report.values[0]", "report.leave_at", "too large", "not listed"]
+    named = ["values[1]", "report.values[0]", "report.leave_at", "too large"]
     assert all(field in answer for field, answer in zip(named, answers, strict=True)), answers
 
     scenario = {

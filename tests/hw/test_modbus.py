@@ -16,7 +16,7 @@ from hw.sim.modbus_server import phoenix_with_meter, serve_tcp
 from hw.sim.personas import PERSONAS
 from hw.sim.wallbox import Wallbox
 from protocol.parsing import InputError
-from simulation.demo.street import free_port
+from service.address import free_port
 from tests.support.brokers import program
 
 

@@ -3,8 +3,8 @@ import aiomqtt
 from protocol.link import Broker, Link
 from protocol.messages import Ack, Hello
 from protocol.wire import decode_up, subscription
+from service.address import free_port
 from service.tasks import running
-from simulation.demo.street import free_port
 from tests.support.brokers import mosquitto_process
 from tests.support.waiting import until
 

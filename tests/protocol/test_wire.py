@@ -16,7 +16,7 @@ def test_a_literal_update_is_read_and_unknown_fields_are_ignored():
     update = decode_up(TOPIC, GOOD.encode())
     assert (update.report.values, update.metering.total_wh) == ((30, 20), 2)
     assert encode("home", update)[0] == TOPIC
-    assert encode("home", Hello()) == ("fairplug/v1/home/up/hello", b'{"trouble":null}')
+    assert encode("home", Hello()) == ("fairplug/v1/home/up/hello", b'{"trouble":null,"sent_at":0}')
 
 
 @pytest.mark.parametrize(

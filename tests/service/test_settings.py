@@ -44,7 +44,7 @@ def test_yaml_does_not_turn_text_into_numbers(tmp_path):
         ("agent", "store: agent.db", "", "missing key `store`"),
         ("agent", "store: agent.db", "store: a\nstore: b", ":5: store is given twice"),
         ("agent", "    by", "\tby", "indent with spaces"),
-        ("aggregator", "home-02-garage", "home-01", "chargers: home-01 is listed twice"),
+        ("aggregator", "ledger: ledger.db", "", "give either `ledger` or `postgres`"),
         ("aggregator", "JPY", "yen", "markets[0].currency"),
         ("aggregator", "cost: 0.5", "cost: -1", "markets[0].supply: extra_car_cost must not be"),
         ("aggregator", "JPY", "JPY\n    mechanism: x", "markets[0]: mechanism: choose from"),

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from protocol.link import Broker
-from simulation.demo.street import free_port
+from service.address import free_port
 
 
 def program(name, package=None):

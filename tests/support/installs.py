@@ -12,8 +12,8 @@ from hw.sim.modbus_server import serve_serial, serve_tcp
 from hw.sim.ocpp_client import ChargePoint
 from hw.sim.personas import PERSONAS
 from hw.sim.pins import Harness
+from service.address import free_port
 from service.tasks import running
-from simulation.demo.street import free_port
 from tests.support.brokers import program
 from tests.support.waiting import until
 

@@ -4,6 +4,8 @@ import shutil
 
 import yaml
 
+from aggregator.ledger.chargers import EnrolledCharger, hashed, save_chargers
+from aggregator.ledger.database import open_database
 from tests.support.commands import ROOT
 
 EXAMPLES = ROOT / "examples"
@@ -14,11 +16,24 @@ def agent_file(folder, name="agent", **changes):
     return _write(folder / f"{name}.yaml", settings)
 
 
+PASSWORD = "a password for tests"
+
+
 def aggregator_file(folder, market=None, **changes):
+    """`market` may list `chargers` to enrol: names, or pairs of name and label."""
     if not (folder / "prices.csv").exists():
         shutil.copy(EXAMPLES / "prices.csv", folder)
     settings = yaml.safe_load((EXAMPLES / "aggregator.yaml").read_text()) | {"web": None} | changes
     settings["markets"][0] |= market or {}
+    pairs = [
+        (c, c) if isinstance(c, str) else c
+        for c in settings["markets"][0].pop("chargers", ["home-01", "home-02"])
+    ]
+    engine = open_database(settings.get("postgres") or folder / "ledger.db")
+    save_chargers(
+        engine, [EnrolledCharger(n, "street", label, n, 1, hashed(PASSWORD)) for n, label in pairs]
+    )
+    engine.dispose()
     return _write(folder / "aggregator.yaml", settings)
 
 

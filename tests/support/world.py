@@ -58,8 +58,10 @@ def costs_by_hour(prices, step=0, published_until=None, limit=None):
 
 def new_market(costs, chargers, terms=TERMS, mechanism="exact", **rules):
     enrolled = chargers if isinstance(chargers, dict) else {n: Enrolment(n) for n in chargers}
-    rules = Rules(terms, MECHANISMS[mechanism], enrolled, **rules)
-    return Market(rules, costs, opening_state(rules, MIDNIGHT))
+    rules = Rules(terms, MECHANISMS[mechanism], mechanism, **rules)
+    market = Market(rules, costs, opening_state(rules, MIDNIGHT))
+    market.enrol(enrolled)
+    return market
 
 
 @dataclass

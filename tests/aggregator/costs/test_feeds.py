@@ -16,10 +16,10 @@ from aggregator.ledger.prices import PriceLedger
 from aggregator.settings import AggregatorSettings
 from aggregator.sources import open_sources
 from protocol.parsing import InputError
+from service.address import free_port
 from service.local_time import iso_utc
 from service.settings import load_settings
 from service.tasks import running
-from simulation.demo.street import free_port
 from simulation.stepped_clock import SteppedClock
 from tests.support.prices import a44, period
 from tests.support.settings import aggregator_file

@@ -42,10 +42,10 @@ def upgrade() -> None:
     op.create_table(
         "sessions",
         *_names("market", "charger", "session"),
-        sa.Column("retired", sa.Boolean, nullable=False),
+        sa.Column("retired_at", sa.BigInteger),
         sa.Column("state", sa.Text, nullable=False),
     )
-    op.create_index("sessions_in_use", "sessions", ["market", "retired"])
+    op.create_index("sessions_in_use", "sessions", ["market", "retired_at"])
     op.create_table(
         "reports",
         *_names("market", "charger", "session"),
@@ -66,3 +66,50 @@ def upgrade() -> None:
         sa.Column("differences", sa.Text),
     )
     op.create_index("bills_by_time", "bills", ["market", "left_at"])
+    op.create_table(
+        "chargers",
+        *_names("name"),
+        sa.Column("market", sa.String(64), nullable=False),
+        sa.Column("label", sa.Text, nullable=False),
+        sa.Column("household", sa.String(64), nullable=False),
+        sa.Column("rate", sa.Integer, nullable=False),
+        sa.Column("password_hash", sa.String(64), nullable=False),
+        sa.Column("revoked", sa.Boolean, nullable=False),
+        sa.Column("changes", sa.BigInteger, nullable=False),
+    )
+    op.create_table(
+        "gates",
+        *_names("market"),
+        sa.Column("slot", sa.BigInteger, primary_key=True),
+        sa.Column("inputs", sa.Text, nullable=False),
+    )
+    op.create_table(
+        "corrections",
+        *_names("market"),
+        *_names("charger"),
+        *_names("session"),
+        sa.Column("at", sa.BigInteger, primary_key=True),
+        sa.Column("wh", sa.BigInteger, nullable=False),
+        sa.Column("amount", sa.BigInteger, nullable=False),
+        sa.Column("reason", sa.Text, nullable=False),
+    )
+    op.create_table(
+        "orders",
+        *_names("market"),
+        *_names("charger"),
+        *_names("session"),
+        sa.Column("wh", sa.BigInteger),
+    )
+    op.create_table(
+        "leases",
+        *_names("market"),
+        sa.Column("holder", sa.String(64), nullable=False),
+        sa.Column("until", sa.Double, nullable=False),
+    )
+    op.create_table(
+        "archive",
+        *_names("market"),
+        *_names("kind"),
+        sa.Column("before_slot", sa.BigInteger, primary_key=True),
+        sa.Column("rows", sa.LargeBinary, nullable=False),
+    )

@@ -1,0 +1,1 @@
+"""Who may speak: logins on either broker, certificates, and limits on how much."""

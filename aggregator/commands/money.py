@@ -1,0 +1,152 @@
+"""`bills`, `settle`, `correct` and `verify`."""
+
+import sys
+from datetime import UTC, datetime
+from typing import Annotated
+
+import typer
+
+from aggregator.bill_export import bill_table, in_full, write_csv
+from aggregator.commands.common import (
+    DATE,
+    DEFAULT_SETTINGS,
+    MarketName,
+    SettingsFile,
+    midnight,
+    with_ledger,
+)
+from aggregator.ledger.bills import BillFilter, find_bills
+from aggregator.ledger.chargers import load_chargers
+from aggregator.ledger.markets import MarketLedger
+from aggregator.ledger.orders import add_correction, order_settlement
+from aggregator.market.settlement import Correction, Settle
+from aggregator.verify import Verifier
+from protocol.money import Amount, round_to_minor_unit, show
+from protocol.parsing import InputError
+from service.bill_view import bill_view
+from service.clock import open_clock
+from service.local_time import show_time
+from service.terminal import console, kwh, print_json, printable, table
+
+Since = Annotated[datetime | None, typer.Option(formats=DATE, help="The first leaving day.")]
+
+
+def bills(
+    session: Annotated[str | None, typer.Argument(help="Show this one in full.")] = None,
+    path: SettingsFile = DEFAULT_SETTINGS,
+    market: Annotated[str | None, typer.Option(help="Only this market's.")] = None,
+    charger: Annotated[str | None, typer.Option(help="Only this charger's.")] = None,
+    since: Since = None,
+    until: Annotated[datetime | None, typer.Option(formats=DATE, help="The last one.")] = None,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Export a row for each bill.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Export a list, in full.")] = False,
+) -> None:
+    """List or export bills. It is safe to run beside `serve`."""
+    if as_csv and as_json:
+        raise InputError("choose --csv or --json, not both")
+    settings, engine = with_ledger(path)
+    zones = {each.name: each.timezone for each in settings.markets}
+    zone = zones.get(market or "", settings.markets[0].timezone)
+    days = midnight(since, zone), midnight(until, zone, days_later=1)
+    found, chargers = (
+        list(find_bills(engine, BillFilter(market, charger, session, *days))),
+        load_chargers(engine),
+    )
+
+    def labels(name: str) -> str:
+        return chargers[name].label if name in chargers else name
+
+    if session is not None and not found:
+        raise InputError(f"there is no bill for session {session!r}")
+    if as_json:
+        print_json([in_full(each, labels) for each in found])
+    elif as_csv:
+        write_csv(found, labels, sys.stdout)
+    elif session is None:
+        console().print(bill_table(found, zones) if found else "No bills.")
+    for each in found if session and not (as_json or as_csv) else ():
+        console().print(bill_view(each.bill, each.differences, zones.get(each.market, UTC)))
+        for entry in each.corrections:
+            print(
+                printable(
+                    f"Correction of {show(entry.amount, each.bill.terms.currency)}: {entry.reason}"
+                )
+            )
+
+
+def settle(
+    session: Annotated[str | None, typer.Argument(help="With none, list the open ones.")] = None,
+    path: SettingsFile = DEFAULT_SETTINGS,
+    market: MarketName = None,
+    most_kwh: Annotated[float | None, typer.Option("--kwh", help="Bill no more than this.")] = None,
+) -> None:
+    """Bill a session from its last readings, when its charger is gone or its readings are held."""
+    settings, engine = with_ledger(path)
+    chosen = settings.market(market)
+    state = MarketLedger(engine, chosen.name, chosen.terms).load()
+    unbilled = [each for each in (state.sessions if state else ()) if each.bill is None]
+    if session is None:
+        rows = [
+            (
+                s.charger,
+                s.id,
+                show_time(s.metering.latest.at, chosen.timezone),
+                kwh(s.metering.total_wh),
+                s.held or "",
+            )
+            for s in unbilled
+        ]
+        console().print(table(("Charger", "Session", "Last reading", ">kWh", "Held because"), rows))
+        return
+    if len(found := [each for each in unbilled if each.id == session]) != 1:
+        raise InputError(f"{len(found)} open sessions are called {session!r}: `settle` lists them")
+    if most_kwh is None and found[0].held:
+        raise InputError(f"it is held because {found[0].held}: say what to bill with --kwh")
+    if most_kwh is not None and not 0 <= most_kwh <= 1000:
+        raise InputError("--kwh: expected 0 to 1000")
+    wh = None if most_kwh is None else round(1000 * most_kwh)
+    order_settlement(engine, chosen.name, Settle(found[0].charger, session, wh))
+    print(f"Ordered. The running aggregator bills it within a second: see `bills {session}`.")
+
+
+def correct(
+    session: str,
+    amount: Annotated[str, typer.Option(help="To add to the bill; negative for a refund.")],
+    reason: Annotated[str, typer.Option()],
+    path: SettingsFile = DEFAULT_SETTINGS,
+    charger: Annotated[str | None, typer.Option(help="If two have such a session.")] = None,
+) -> None:
+    """Add a correction to a bill. The bill itself never changes."""
+    settings, engine = with_ledger(path)
+    if len(found := list(find_bills(engine, BillFilter(charger=charger, session=session)))) != 1:
+        raise InputError(f"{len(found)} bills are for session {session!r}")
+    try:
+        rounded = round_to_minor_unit(Amount.parse(amount), found[0].bill.terms.currency)
+    except ValueError as error:
+        raise InputError(f"--amount: {error}") from None
+    now = max(
+        [int(open_clock(settings.clock_file).now()), *(c.at + 1 for c in found[0].corrections)]
+    )
+    add_correction(
+        engine,
+        found[0].market,
+        Correction(found[0].charger, session, now, 0, rounded, printable(reason)[:500]),
+    )
+    print("Corrected.")
+
+
+def verify(path: SettingsFile = DEFAULT_SETTINGS, since: Since = None) -> None:
+    """Recompute prices and bills from the stored reports and costs, and name any difference."""
+    settings, engine = with_ledger(path)
+    differences = 0
+    for market in settings.markets:
+        verifier = Verifier(
+            engine, market.name, market.terms, midnight(since, market.timezone) or 0
+        )
+        before = differences
+        for difference in verifier.differences():
+            print(printable(f"{market.name}: {difference}"))
+            differences += 1
+        checked = f"{verifier.bills} bills, {verifier.prices} prices"
+        print(f"{market.name}: {checked}, {differences - before} differences")
+    raise typer.Exit(differences > 0)

@@ -1,0 +1,84 @@
+"""Billing a session, also when its charger cannot be believed or is gone."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from aggregator.market.energy import as_commanded
+from aggregator.market.plans import fixed_prices
+from aggregator.market.session import Session
+from protocol.billing import draw_up
+from protocol.messages import Bill, Metering, Reading
+
+FASTEST_WATTS = 50_000
+"""Twice what three phases carry at 32 A."""
+MOST_SESSION_WH = 1_000_000
+SLACK_WH = 1000
+
+
+class Settle(NamedTuple):
+    """The operator's order to bill a session from its last readings, or for at most `wh`."""
+
+    charger: str
+    session: str
+    wh: int | None = None
+
+
+class Correction(NamedTuple):
+    charger: str
+    session: str
+    at: int
+    wh: int
+    amount: int
+    reason: str
+
+
+def impossible(metering: Metering) -> str | None:
+    """Since the plug-in, as a meter that was away brings much energy in one reading."""
+    for reading in metering.readings:
+        wh, seconds = reading.meter_wh - metering.start_wh, reading.at - metering.plugged_at
+        if wh > min(MOST_SESSION_WH, SLACK_WH + FASTEST_WATTS * seconds / 3600):
+            return f"its meter claims {wh / 1000:,.1f} kWh in {seconds / 60:,.0f} minutes"
+    return None
+
+
+def bill_for(session: Session) -> Bill:
+    terms, bid, metering = session.terms, session.bid, session.metering
+    slot_left = terms.slot_up_to(metering.left_at or 0)
+    window = (bid.first_slot, bid.last_slot) if bid else (slot_left + 1, slot_left)
+    # The agent sees the plug go a moment before it takes its last reading.
+    until = max(slot_left, terms.slot_up_to(metering.latest.at))
+    prices = {slot: each for slot, each in fixed_prices(session).items() if slot <= until}
+    bill = draw_up(session.id, terms, as_commanded(session), *window, prices)
+    return replace(bill, curtailed_wh=session.curtailed_wh)
+
+
+def closed(metering: Metering, now: int, most_wh: int | None = None) -> Metering:
+    """As it stands, with the car taken to have stayed until `now`, which is best for its driver."""
+    readings, outside = [], 0
+    for old, new in pairwise((metering.opening, *metering.readings)):
+        cap = new.meter_wh if most_wh is None else metering.start_wh + most_wh
+        kept = min(new.meter_wh, cap) - min(old.meter_wh, cap)
+        outside += min(kept, new.outside_wh - old.outside_wh)
+        readings.append(Reading(new.at, min(new.meter_wh, cap), outside))
+    left_at = metering.left_at or max(now, metering.latest.at)
+    return replace(metering, readings=tuple(readings), left_at=left_at)
+
+
+def continued_to(metering: Metering, later: Metering) -> Metering:
+    """With the same meter's next known value as a last reading, if that can be so."""
+    last = metering.latest
+    if later.plugged_at < last.at or later.start_wh <= last.meter_wh:
+        return metering
+    reading = Reading(later.plugged_at, later.start_wh, last.outside_wh)
+    step = Metering(
+        plugged_at=last.at,
+        start_wh=last.meter_wh,
+        readings=(Reading(reading.at, reading.meter_wh),),
+    )
+    return (
+        metering
+        if impossible(step)
+        else replace(metering, readings=(*metering.readings[:498], reading))
+    )

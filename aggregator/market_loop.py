@@ -1,0 +1,120 @@
+"""One market in a running aggregator: it holds the lease, and sends what has been stored.
+
+Messages and gates are taken in order on a worker thread, so that clearing and the ledger never
+block the event loop.
+"""
+
+import asyncio
+import contextlib
+from collections.abc import Callable, Iterable
+
+import structlog
+from sqlalchemy.exc import DBAPIError
+
+from aggregator.board import Board
+from aggregator.desk import Arrival, Desk
+from aggregator.ledger.chargers import EnrolledCharger
+from aggregator.ledger.lease import Lease, LeaseLostError
+from aggregator.ledger.prices import PriceLedger
+from aggregator.market.rules import Enrolment
+from aggregator.market.session import Session
+from aggregator.market.settlement import Settle
+from protocol.link import Link
+from protocol.messages import Hello, Receipt, Refusal
+from service.clock import Clock
+from service.tasks import supervise
+
+STANDBY_SECONDS = 1.0
+
+log = structlog.get_logger()
+
+
+class MarketLoop:
+    def __init__(
+        self, desk: Desk, board: Board, lease: Lease, prices: PriceLedger, clock: Clock
+    ) -> None:
+        self._desk, self.board, self.lease, self._prices, self._clock = (
+            desk,
+            board,
+            lease,
+            prices,
+            clock,
+        )
+        self._inbox: list[Arrival] = []
+        self._orders: set[Settle] = set()
+        self._chargers: dict[str, Enrolment] = {}
+        self._wake = asyncio.Event()
+
+    def deliver(self, arrival: Arrival) -> None:
+        self.board.hear(*arrival)
+        self._inbox.append(arrival)
+        self._wake.set()
+
+    def order(self, order: Settle) -> None:
+        self._orders.add(order)
+        self._wake.set()
+
+    def enrol(self, chargers: list[EnrolledCharger]) -> None:
+        self._chargers = {c.name: Enrolment(c.household, c.rate) for c in chargers if not c.revoked}
+        self.board.enrol(chargers)
+        self._wake.set()
+
+    async def run(self, link: Link, markets_held: Callable[[], int]) -> None:
+        name = self.board.settings.name
+        try:
+            while not await asyncio.to_thread(self.lease.acquire):
+                self.board.elsewhere = True
+                # The busier a process is, the less often it asks, which spreads the markets.
+                await asyncio.sleep(STANDBY_SECONDS * min(5, 1 + markets_held()))
+            self.board.elsewhere = False
+            log.info("running the market", market=name)
+            self.board.feed.supply.prices = await asyncio.to_thread(self._prices.load)
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(supervise("price feed", lambda: self.board.feed.run(self._clock)))
+                tasks.create_task(self._keep_lease())
+                tasks.create_task(self._serve(link))
+        except* LeaseLostError:
+            log.warning("another process has taken the market", market=name)
+        except* DBAPIError as errors:
+            cause = getattr(errors.exceptions[0], "orig", "")
+            log.error("the ledger is unavailable", market=name, cause=str(cause))
+        finally:
+            self._inbox.clear()
+            for charger in self.board.chargers:
+                link.forget(charger)
+            with contextlib.suppress(DBAPIError):
+                await asyncio.to_thread(self.lease.release)
+
+    async def _keep_lease(self) -> None:
+        while True:
+            await asyncio.sleep(self.lease.seconds / 4)
+            await asyncio.to_thread(self.lease.renew)
+
+    async def _serve(self, link: Link) -> None:
+        # After a crash, memory may be ahead of the ledger. The ledger is what was said.
+        market = await asyncio.to_thread(self._desk.open, self._clock.now(), self._chargers)
+        self.board.show_only(market.sessions())
+        _post(link, market.sessions())
+        while True:
+            self._wake.clear()
+            arrivals, self._inbox, orders, self._orders = self._inbox, [], self._orders, set()
+            changes = await asyncio.to_thread(
+                self._desk.step, market, arrivals, self._clock.now(), self._chargers, orders
+            )
+            for charger, reply in changes.replies:
+                link.send(charger, reply)
+                if isinstance(reply, Refusal):
+                    log.warning("message refused", charger=charger, cause=reply.reason)
+                elif isinstance(reply, Receipt) and reply.problem:
+                    log.warning("report refused", charger=charger, cause=reply.problem)
+            _post(link, changes.sessions.values())
+            for charger in {each.charger for each in arrivals if isinstance(each.message, Hello)}:
+                link.repeat_now(charger)
+            self.board.take(changes)
+            self.board.next_gate = market.next_gate
+            await self._clock.wait(market.next_gate, self._wake)
+
+
+def _post(link: Link, sessions: Iterable[Session]) -> None:
+    for session in sessions:
+        link.repeat(session.charger, session.id, session.unanswered)

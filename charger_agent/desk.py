@@ -1,0 +1,141 @@
+"""The agent's logic with its store and its outbox: all of the shell that needs no event loop.
+
+Store, then say. While the disk is full nothing is said, but the car goes on being charged.
+"""
+
+import sqlite3
+from typing import Protocol
+
+import structlog
+
+from charger_agent.logic.agent import Agent, Changes
+from charger_agent.logic.arbiter import Command
+from charger_agent.logic.home import Home
+from charger_agent.logic.profile import Preferences
+from charger_agent.logic.session import Session
+from charger_agent.logic.timekeeper import Timekeeper
+from charger_agent.store import Store
+from hw.interfaces import MeterReading, Pilot
+from protocol.messages import HELLO_SECONDS, Bill, Down, Hello, Refusal, Up, Welcome
+from protocol.terms import Terms
+from service.logs import Troubles
+
+_HELLO = "(hello)"  # No session can have this name.
+
+log = structlog.get_logger()
+
+
+class Outbox(Protocol):
+    def send(self, charger: str, message: Up) -> None: ...
+
+    def repeat(self, charger: str, key: str, message: Up | None) -> None: ...
+
+
+class AgentDesk:
+    def __init__(self, name: str, home: Home, store: Store, outbox: Outbox) -> None:
+        self._name, self.store, self._outbox = name, store, outbox
+        latest, facts = store.latest_session(), (store.fact(Terms), store.fact(Preferences))
+        self.agent = Agent(home, facts[0], store.sessions(billed=False), facts[1], store.identity)
+        self.agent.resume(latest)
+        self.time = Timekeeper(latest.updated_at if latest else 0)
+        self.trouble: str | None = None
+        self._hello = Hello()
+        self._unsaved, self._handled, self._handled_saved = Changes(), 0, 0
+        self._disk_trouble: str | None = None
+        self._troubles = Troubles()
+
+    def now(self, wall: float) -> float:
+        now, jump = self.time.tell(wall)
+        self._set_clock(jump)
+        return now
+
+    def greet(self, wall: float) -> None:
+        self._hello = Hello(self.trouble and self.trouble[:500], int(self.now(wall)))
+        self._outbox.repeat(self._name, _HELLO, self._hello)
+
+    def receive(self, wall: float, message: Down) -> None:
+        if isinstance(message, Refusal):
+            self._troubles.note("the aggregator refused a message", message.reason)
+            return
+        if isinstance(message, Welcome) and message.asked_at == self._hello.sent_at:
+            self._on_welcome(wall, message)
+        elif isinstance(message, Bill) and message.session not in self.agent.sessions:
+            known = self._unsaved.sessions.get(message.session) or self.store.session(
+                message.session
+            )
+            self.agent.sessions |= {known.id: known} if known else {}
+        self.agent.receive(message)
+
+    def cycle(
+        self,
+        wall: float,
+        state: Pilot | None,
+        reading: MeterReading,
+        limit_w: float,
+        trouble: str | None,
+    ) -> Command | None:
+        """The command, unless the wallbox did not answer. It has been stored if it can be."""
+        now, agent, command = self.now(wall), self.agent, None
+        for number, request in self.store.requests(after=self._handled).items():
+            self._handled = number
+            agent.request(now, request)
+        if state is not None:
+            command = agent.observe(now, state, reading, limit_w, time_lost=self.time.lost)
+        self._commit()
+        trouble = (
+            self._disk_trouble or trouble or (agent.current.trouble if agent.current else None)
+        )
+        changed, self.trouble = trouble != self.trouble, trouble
+        self._troubles.note("trouble", trouble)
+        if changed or abs(now - self._hello.sent_at) >= HELLO_SECONDS:
+            self.greet(wall)
+        return command
+
+    def _on_welcome(self, wall: float, welcome: Welcome) -> None:
+        self.now(wall)
+        was_confirmed = self.time.confirmed
+        self._set_clock(self.time.compare(welcome.asked_at, welcome.now))
+        self._outbox.repeat(self._name, _HELLO, None)
+        self._hello = Hello(self._hello.trouble, int(self.time.latest) + 1)  # A repeat is no news.
+        if not self.time.confirmed:
+            self.greet(wall)
+        elif not was_confirmed:
+            self.agent.confirm_clock()
+            self._unsaved.sessions |= self.agent.sessions
+
+    def _set_clock(self, jump: float) -> None:
+        if jump:
+            log.warning("the clock was wrong", seconds=round(jump))
+            self.agent.set_clock(self.time.latest, jump)
+
+    def _commit(self) -> None:
+        fresh, changes = self.agent.take_changes(), self._unsaved
+        changes.sessions |= fresh.sessions
+        changes.terms, changes.preferences = (
+            fresh.terms or changes.terms,
+            fresh.preferences or changes.preferences,
+        )
+        try:
+            self.store.save(
+                changes, self._handled if self._handled != self._handled_saved else None
+            )
+        except sqlite3.OperationalError as error:
+            self._disk_trouble = f"the store cannot be written: {error}"
+            return
+        self._unsaved, self._disk_trouble, self._handled_saved = Changes(), None, self._handled
+        for session in changes.sessions.values():
+            self._post(session)
+        for reply in fresh.replies:
+            self._outbox.send(self._name, reply)
+
+    def _post(self, session: Session) -> None:
+        # A last update is repeated until its bill comes, which mends a ledger that was restored.
+        answered = session.bill is not None or (session.receipted and not session.ended)
+        waiting = None if answered or not self.time.confirmed else session.update
+        self._outbox.repeat(self._name, session.id, waiting)
+        if session.bill is None:
+            self._troubles.note("the aggregator did not accept the report", session.problem)
+        elif session.differences:
+            log.warning("bill differs", session=session.id, differences=session.differences)
+        else:
+            log.info("bill verified", session=session.id, wh=session.bill.billed_wh)
