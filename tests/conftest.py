@@ -4,6 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.support.brokers import mosquitto_process
+from tests.support.postgres import postgres_cluster
 
 settings.register_profile(
     "seeded",
@@ -19,6 +20,12 @@ settings.load_profile("seeded")
 def mosquitto(tmp_path):
     with mosquitto_process(tmp_path) as broker:
         yield broker
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with postgres_cluster() as cluster:
+        yield cluster
 
 
 @pytest.hookimpl(wrapper=True)

@@ -22,9 +22,9 @@ _SLOT_COLUMNS = {schema.reports: schema.reports.c.from_slot, schema.gates: schem
 def archive_before(db: Connection, market: str, slot: int) -> None:
     for table, column in _SLOT_COLUMNS.items():
         old = (table.c.market == market, column < slot)
-        if rows := [
-            dict(row) for row in db.execute(select(table).where(*old).order_by(column)).mappings()
-        ]:
+        names = [str(each.name) for each in table.c]  # The encoder takes only plain strings.
+        found = db.execute(select(table).where(*old).order_by(column))
+        if rows := [dict(zip(names, row, strict=True)) for row in found]:
             packed = zlib.compress(msgspec.json.encode(rows))
             db.execute(
                 insert(schema.archive).values(

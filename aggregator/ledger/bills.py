@@ -12,6 +12,10 @@ from aggregator.market.settlement import Correction
 from aggregator.mechanism import CostCurve
 from protocol.messages import Bill
 
+_SAME_SESSION = [
+    schema.bills.c[key] == schema.corrections.c[key] for key in ("market", "charger", "session")
+]
+
 
 class IssuedBill(msgspec.Struct, frozen=True):
     market: str
@@ -59,16 +63,16 @@ def find_bills(
 ) -> Iterator[IssuedBill]:
     """By leaving time. A `page` counts from the newest."""
     bills = schema.bills.c
-    query = select(*bills).where(*(wanted or BillFilter()).conditions())
+    conditions = (wanted or BillFilter()).conditions()
+    query = select(*bills).where(*conditions)
     if page is None:
         query = query.order_by(bills.left_at, bills.charger)
     else:
         query = query.order_by(bills.left_at.desc(), bills.charger).slice(page.start, page.stop)
+    corrected = select(schema.corrections).where(*_SAME_SESSION, *conditions)
     with engine.begin() as db:
-        rows, entries = (
-            db.execute(query).all(),
-            db.execute(select(schema.corrections).order_by("at")).all(),
-        )
+        rows = db.execute(query).all()
+        entries = db.execute(corrected.order_by(schema.corrections.c.at)).all()
     corrections = defaultdict(list)
     for market, *entry in entries:
         corrections[market, *entry[:2]].append(Correction(*entry))
@@ -91,9 +95,10 @@ def bill_totals(engine: Engine, wanted: BillFilter) -> dict[str, int]:
     query = select(*map(func.sum, sums.values())).select_from(schema.bills)
     with engine.begin() as db:
         row = db.execute(query.where(*wanted.conditions())).one()
-        same = (bills[key] == schema.corrections.c[key] for key in ("market", "charger", "session"))
         corrected = db.scalar(
-            select(func.sum(schema.corrections.c.amount)).where(*same, *wanted.conditions())
+            select(func.sum(schema.corrections.c.amount)).where(
+                *_SAME_SESSION, *wanted.conditions()
+            )
         )
     totals = {name: int(str(value or 0)) for name, value in zip(sums, row, strict=True)}
     return totals | {"revenue": totals["revenue"] + int(corrected or 0)}

@@ -7,20 +7,41 @@ from dataclasses import asdict, dataclass
 
 import msgspec
 import numpy as np
-from sqlalchemy import Connection, Engine, bindparam, delete, insert, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Engine,
+    Table,
+    bindparam,
+    delete,
+    insert,
+    select,
+    update,
+)
 
 from aggregator.ledger import schema
 from aggregator.ledger.archive import KEEP_DAYS, archive_before
-from aggregator.ledger.bills import BillFilter, find_bills
 from aggregator.ledger.rows import replace_rows, to_json
 from aggregator.market.market import Changes, MarketState
 from aggregator.market.session import Bid, Session
 from aggregator.mechanism import FORECAST_DAYS, CostCurve, Ratchet, Report
 from protocol.billing import energy_by_slot
+from protocol.messages import Bill
 from protocol.parsing import InputError
 from protocol.terms import Terms
 
 Row = dict[str, object]
+
+_NEVER = 2**62
+
+
+def _one_session(table: Table) -> list[ColumnElement[bool]]:
+    return [table.c[key] == bindparam(f"the_{key}") for key in ("market", "charger", "session")]
+
+
+# Built once, as every plug-in asks both.
+_STATE = select(schema.sessions.c.state).where(*_one_session(schema.sessions))
+_BILL = select(schema.bills).where(*_one_session(schema.bills))
 
 
 @dataclass(frozen=True)
@@ -60,7 +81,10 @@ class MarketLedger:
                     row.first_slot, row.next_slot, rates, prices.reshape(sum(rates.values()), -1)
                 ),
                 {slot: _curve(text) for slot, text in db.execute(costs)},
-                [_session(text) for text in db.scalars(states.order_by(sessions.charger))],
+                [
+                    _session(text)
+                    for text in db.scalars(states.order_by(sessions.charger, sessions.session))
+                ],
                 self._history(db, row.next_slot - FORECAST_DAYS * self.terms.slots_per_day),
             )
 
@@ -80,32 +104,34 @@ class MarketLedger:
         ]
 
     def session(self, charger: str, name: str) -> Session | None:
-        sessions = schema.sessions.c
-        query = select(sessions.state).where(
-            sessions.market == self.market, sessions.charger == charger, sessions.session == name
-        )
+        wanted = self._naming(charger, name)
         with self.engine.begin() as db:
-            if (text := db.scalar(query)) is not None:
+            if (text := db.scalar(_STATE, wanted)) is not None:
                 return _session(text)
+            if (row := db.execute(_BILL, wanted).first()) is None:
+                return None
         # Its working state has been dropped, but it must not be opened and billed again.
-        for issued in find_bills(self.engine, BillFilter(self.market, charger, name)):
-            bill = issued.bill
-            return Session(
-                charger=charger,
-                id=name,
-                household=issued.household,
-                terms=bill.terms,
-                seq=0,
-                metering=bill.metering,
-                bill=bill,
-            )
-        return None
+        bill = msgspec.json.decode(row.bill, type=Bill)
+        return Session(
+            charger=charger,
+            id=name,
+            household=row.household,
+            terms=bill.terms,
+            seq=0,
+            metering=bill.metering,
+            bill=bill,
+            differences=tuple(msgspec.json.decode(row.differences) or ()),
+        )
 
     def save(self, changes: Changes) -> None:
         states: list[tuple[Session, int | None]] = [
             (each, None) for each in changes.sessions.values()
         ]
-        states += [(each, changes.cleared[-1].slot) for each in changes.retired.values()]
+        # A bill made without its charger's last word may need correcting, however late that comes.
+        states += [
+            (each, changes.cleared[-1].slot if each.settled_wh is None else _NEVER)
+            for each in changes.retired.values()
+        ]
         if not (states or changes.ratchet or changes.orders):
             return
         with self.engine.begin() as db:
@@ -159,9 +185,18 @@ class MarketLedger:
             if changes.billed:
                 db.execute(insert(schema.bills), [self._bill_row(each) for each in changes.billed])
                 self._add_billed_energy(db, changes.billed)
-            for each in changes.checked:
-                query = update(schema.bills).filter_by(**self._key(each))
-                db.execute(query.values(differences=to_json(each.differences)))
+            if changes.checked:
+                db.execute(
+                    update(schema.bills).where(*_one_session(schema.bills)),
+                    [
+                        self._naming(each.charger, each.id)
+                        | {"differences": to_json(each.differences)}
+                        for each in changes.checked
+                    ],
+                )
+
+    def _naming(self, charger: str, session: str) -> Row:
+        return {"the_market": self.market, "the_charger": charger, "the_session": session}
 
     def _require_same(self, setting: str, stored: object, wanted: object) -> None:
         if stored != wanted:
