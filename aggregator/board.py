@@ -64,6 +64,14 @@ class Board:
             view.label, view.household, view.revoked = each.label, each.household, each.revoked
         self.chargers = views
 
+    def take_over(self, now: float) -> None:
+        """Silence counts from now, since a standby hears nobody."""
+        if self.elsewhere:
+            self._opened_at = now
+            for view in self.chargers.values():
+                view.heard_at = None
+        self.elsewhere = False
+
     def show_only(self, sessions: Iterable[Session]) -> None:
         self.held = {}
         for view in self.chargers.values():

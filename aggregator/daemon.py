@@ -4,12 +4,13 @@ import asyncio
 import contextlib
 import random
 from collections import defaultdict
+from collections.abc import Awaitable, Callable
 from functools import partial
+from typing import TypeVar
 
 import structlog
 from aiohttp import web
-from sqlalchemy import Engine
-from sqlalchemy.exc import DBAPIError
+from sqlalchemy.exc import DBAPIError, OperationalError
 
 from aggregator.access.allowance import Allowance
 from aggregator.access.embedded import embedded_broker
@@ -41,7 +42,20 @@ from service.web.site import Site
 LOOK_SECONDS = 0.5
 """How often the ledger is asked for new enrolments and for the operator's orders."""
 
+T = TypeVar("T")
+
 log = structlog.get_logger()
+
+
+async def _patiently(step: Callable[[], Awaitable[T]]) -> T:
+    """The ledger may be away at any step of starting up."""
+    while True:
+        try:
+            return await step()
+        except (DatabaseAwayError, OperationalError) as error:
+            log.warning("waiting for the ledger", cause=str(getattr(error, "orig", error)))
+            still_alive()
+            await asyncio.sleep(random.uniform(1, 3))
 
 
 class AggregatorDaemon:
@@ -57,13 +71,15 @@ class AggregatorDaemon:
     async def run(self) -> None:
         settings = self._settings
         async with contextlib.AsyncExitStack() as stack:
-            self._engine = await self._open_ledger()
+            self._engine = await _patiently(
+                partial(asyncio.to_thread, open_database, settings.database)
+            )
             stack.callback(self._engine.dispose)
             if settings.ledger:
                 stack.enter_context(sole_server(settings.ledger))
             for market in settings.markets:
-                self._loops[market.name] = await self._prepare(market)
-            await self._look_at_ledger()
+                self._loops[market.name] = await _patiently(partial(self._prepare, market))
+            await _patiently(self._look_at_ledger)
             broker = settings.broker or await stack.enter_async_context(
                 embedded_broker(
                     settings.embedded_broker or EmbeddedBroker(),
@@ -93,23 +109,12 @@ class AggregatorDaemon:
 
         return OperatorPages(site, boards, self._engine, health).application()
 
-    async def _open_ledger(self) -> Engine:
-        while True:
-            try:
-                return await asyncio.to_thread(open_database, self._settings.database)
-            except DatabaseAwayError as error:
-                log.warning("waiting for the ledger", cause=str(error))
-                still_alive()
-                await asyncio.sleep(random.uniform(1, 3))
-
     async def _prepare(self, market: MarketSettings) -> MarketLoop:
         log.info("preparing the market", market=market.name)
         still_alive()
         engine, now = self._engine, int(self._clock.now())
-        prices, lease = (
-            PriceLedger(engine, market.name),
-            Lease(engine, market.name, self._settings.lease_seconds),
-        )
+        prices = PriceLedger(engine, market.name)
+        lease = Lease(engine, market.name, self._settings.lease_seconds)
         ledger = MarketLedger(engine, market.name, market.terms, lease.prove)
         await asyncio.to_thread(ledger.require_same_terms)
         costs, feed = await open_sources(market, prices, now, keep=True)

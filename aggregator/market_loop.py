@@ -7,6 +7,8 @@ block the event loop.
 import asyncio
 import contextlib
 from collections.abc import Callable, Iterable
+from functools import partial
+from typing import TypeVar
 
 import structlog
 from sqlalchemy.exc import DBAPIError
@@ -26,6 +28,8 @@ from service.tasks import supervise
 
 STANDBY_SECONDS = 1.0
 
+T = TypeVar("T")
+
 log = structlog.get_logger()
 
 
@@ -33,13 +37,12 @@ class MarketLoop:
     def __init__(
         self, desk: Desk, board: Board, lease: Lease, prices: PriceLedger, clock: Clock
     ) -> None:
-        self._desk, self.board, self.lease, self._prices, self._clock = (
-            desk,
-            board,
-            lease,
-            prices,
-            clock,
-        )
+        self._desk = desk
+        self.board = board
+        self.lease = lease
+        self._prices = prices
+        self._clock = clock
+        self._last_trouble: str | None = None
         self._inbox: list[Arrival] = []
         self._orders: set[Settle] = set()
         self._chargers: dict[str, Enrolment] = {}
@@ -61,45 +64,62 @@ class MarketLoop:
 
     async def run(self, link: Link, markets_held: Callable[[], int]) -> None:
         name = self.board.settings.name
-        try:
-            while not await asyncio.to_thread(self.lease.acquire):
+        while True:
+            try:
+                if await _in_thread(self.lease.acquire):
+                    await asyncio.create_task(self._hold(link))
+                else:
+                    self.board.elsewhere = True
+            except* LeaseLostError:
                 self.board.elsewhere = True
-                # The busier a process is, the less often it asks, which spreads the markets.
-                await asyncio.sleep(STANDBY_SECONDS * min(5, 1 + markets_held()))
-            self.board.elsewhere = False
-            log.info("running the market", market=name)
-            self.board.feed.supply.prices = await asyncio.to_thread(self._prices.load)
+                log.warning("another process has taken the market", market=name)
+            except* DBAPIError as errors:
+                cause = str(getattr(errors.exceptions[0], "orig", ""))
+                if cause != self._last_trouble:
+                    log.error("the ledger is unavailable", market=name, cause=cause)
+                self._last_trouble = cause
+            # A task group that is failing already swallows a cancellation.
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise asyncio.CancelledError
+            # The busier a process is, the less often it asks, which spreads the markets.
+            await asyncio.sleep(STANDBY_SECONDS * min(5, 1 + markets_held()))
+
+    async def _hold(self, link: Link) -> None:
+        try:
+            self.board.take_over(self._clock.now())
+            self._last_trouble = None
+            log.info("running the market", market=self.board.settings.name)
+            self.board.feed.supply.prices = await _in_thread(self._prices.load)
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(supervise("price feed", lambda: self.board.feed.run(self._clock)))
                 tasks.create_task(self._keep_lease())
                 tasks.create_task(self._serve(link))
-        except* LeaseLostError:
-            log.warning("another process has taken the market", market=name)
-        except* DBAPIError as errors:
-            cause = getattr(errors.exceptions[0], "orig", "")
-            log.error("the ledger is unavailable", market=name, cause=str(cause))
         finally:
             self._inbox.clear()
+            self._orders.clear()
             for charger in self.board.chargers:
                 link.forget(charger)
             with contextlib.suppress(DBAPIError):
-                await asyncio.to_thread(self.lease.release)
+                await _in_thread(self.lease.release)
 
     async def _keep_lease(self) -> None:
         while True:
             await asyncio.sleep(self.lease.seconds / 4)
-            await asyncio.to_thread(self.lease.renew)
+            await _in_thread(self.lease.renew)
 
     async def _serve(self, link: Link) -> None:
         # After a crash, memory may be ahead of the ledger. The ledger is what was said.
-        market = await asyncio.to_thread(self._desk.open, self._clock.now(), self._chargers)
+        market = await _in_thread(partial(self._desk.open, self._clock.now(), self._chargers))
         self.board.show_only(market.sessions())
         _post(link, market.sessions())
         while True:
             self._wake.clear()
-            arrivals, self._inbox, orders, self._orders = self._inbox, [], self._orders, set()
-            changes = await asyncio.to_thread(
-                self._desk.step, market, arrivals, self._clock.now(), self._chargers, orders
+            arrivals, self._inbox = self._inbox, []
+            orders, self._orders = self._orders, set()
+            changes = await _in_thread(
+                partial(
+                    self._desk.step, market, arrivals, self._clock.now(), self._chargers, orders
+                )
             )
             for charger, reply in changes.replies:
                 link.send(charger, reply)
@@ -113,6 +133,16 @@ class MarketLoop:
             self.board.take(changes)
             self.board.next_gate = market.next_gate
             await self._clock.wait(market.next_gate, self._wake)
+
+
+async def _in_thread(work: Callable[[], T]) -> T:
+    """A thread cannot be cancelled. Left behind, it could write under the next lease."""
+    task = asyncio.create_task(asyncio.to_thread(work))
+    try:
+        return await asyncio.shield(task)
+    except asyncio.CancelledError:
+        await asyncio.gather(task, return_exceptions=True)
+        raise
 
 
 def _post(link: Link, sessions: Iterable[Session]) -> None:

@@ -110,7 +110,7 @@ class Link:
         self._will, self._may_send = will, may_send
         self._broker, self._role, self._subscription = broker, role, subscription
         self._on_message, self._on_connect = on_message, on_connect
-        self._outgoing: asyncio.Queue[tuple[str, bytes, bool]] = asyncio.Queue()
+        self._outgoing: asyncio.Queue[tuple[str | None, str, bytes, bool]] = asyncio.Queue()
         self._unanswered: dict[str, dict[str, _Unanswered]] = {}
         self.connected = asyncio.Event()
         self.problem: str | None = None
@@ -128,12 +128,12 @@ class Link:
 
     def send(self, charger: str, message: Up | Down) -> None:
         """Send once, if connected. For answers: the other side asks again if one is lost."""
-        if self._may_send(charger):
-            self.publish(*encode(charger, message))
+        if self.connected.is_set() and self._may_send(charger):
+            self._outgoing.put_nowait((charger, *encode(charger, message), False))
 
     def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
         if self.connected.is_set():
-            self._outgoing.put_nowait((topic, payload, retain))
+            self._outgoing.put_nowait((None, topic, payload, retain))
 
     def repeat(self, charger: str, key: str, message: Up | Down | None) -> None:
         """Keep sending `message`, until another takes its `key` or `None` marks it answered."""
@@ -205,8 +205,10 @@ class Link:
 
     async def _publish(self, client: aiomqtt.Client) -> None:
         while True:
-            topic, payload, retain = await self._outgoing.get()
-            await client.publish(topic, payload, retain=retain)
+            charger, topic, payload, retain = await self._outgoing.get()
+            # Asked again, as the process may have been frozen while this waited.
+            if charger is None or self._may_send(charger):
+                await client.publish(topic, payload, retain=retain)
 
     async def _repeat_when_due(self) -> None:
         while True:

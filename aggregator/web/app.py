@@ -5,6 +5,7 @@ import io
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from typing import TypeVar
 
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
@@ -24,6 +25,8 @@ from service.web.site import Site, csv_download
 PACKAGE = "aggregator.web"
 LOGIN_SECONDS = 14 * 86_400
 PUBLIC = ("/healthz", "/metrics")
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -81,10 +84,7 @@ class OperatorPages:
             "sessions": lambda: data.sessions(text, page),
             "bills": lambda: data.bills(text, page),
         }
-        try:
-            document = await asyncio.to_thread(readers[view])
-        except DBAPIError:
-            raise web.HTTPServiceUnavailable(text="The ledger is unreachable.") from None
+        document = await _from_ledger(readers[view])
         if request.path.startswith("/api/"):
             return _json(document)
         extras: dict[str, object] = {"q": text, "status": status, "statuses": STATUSES}
@@ -96,7 +96,9 @@ class OperatorPages:
     async def _bill(self, request: web.Request) -> web.Response:
         data, names = self._data(request), request.match_info
         wanted = BillFilter(data.board.settings.name, names["charger"], names["session"])
-        found: list[IssuedBill] = await asyncio.to_thread(list, find_bills(self.engine, wanted))
+        found: list[IssuedBill] = []
+        if "".join(names.values()).isprintable():  # PostgreSQL cannot be asked for a NUL.
+            found = await _from_ledger(lambda: list(find_bills(self.engine, wanted)))
         if not found:
             raise web.HTTPNotFound(text="There is no such bill.")
         if request.path.startswith("/api/"):
@@ -108,7 +110,7 @@ class OperatorPages:
     async def _bills_csv(self, request: web.Request) -> web.Response:
         data, text = self._data(request), io.StringIO()
         bills = find_bills(self.engine, data.bill_filter(_search(request)))
-        await asyncio.to_thread(write_csv, bills, data.labels, text)
+        await _from_ledger(lambda: write_csv(bills, data.labels, text))
         return csv_download(text.getvalue(), "bills.csv")
 
     async def _markets(self, _: web.Request) -> web.Response:
@@ -122,6 +124,13 @@ class OperatorPages:
     async def _metrics(self, _: web.Request) -> web.Response:
         body = generate_latest(self.health())
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_LATEST})
+
+
+async def _from_ledger(read: Callable[[], T]) -> T:
+    try:
+        return await asyncio.to_thread(read)
+    except DBAPIError:
+        raise web.HTTPServiceUnavailable(text="The ledger is unreachable.") from None
 
 
 def _charts(slots: list[Document], board: Board) -> dict[str, SlotChart]:
