@@ -46,7 +46,8 @@ def price_summary(file: PriceFile) -> Iterator[str]:
 
 def _chart(file: PriceFile, zone: tzinfo) -> Iterator[str]:
     series = file.series
-    start, span = series.intervals[0].start, series.intervals[-1].end - series.intervals[0].start
+    start = series.intervals[0].start
+    span = series.intervals[-1].end - series.intervals[0].start
     edges = [start + span * column // CHART_COLUMNS for column in range(CHART_COLUMNS + 1)]
     parts = map(series.between, edges, edges[1:])
     means = [fmean(each.price for each in part) if part else None for part in parts]

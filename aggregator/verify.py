@@ -43,7 +43,7 @@ class Verifier:
             gates = list(rows_since(db, schema.gates, self.market, first))
             reports = list(rows_since(db, schema.reports, self.market, first - lead))
             wanted = (slots.market == self.market, slots.slot >= first - lead)
-            costs = dict(db.execute(select(slots.slot, slots.costs).where(*wanted)).tuples().all())
+            costs = dict(db.execute(select(slots.slot, slots.costs).where(*wanted)).all())
 
         by_slot: defaultdict[int, list[tuple[Row, tuple[int, ...]]]] = defaultdict(list)
         for row in issued:
@@ -87,7 +87,8 @@ class Verifier:
         known: dict[tuple[str, str], Report] = {}
         ratchet, day = None, self.terms.slots_per_day
         for row in gates:
-            slot, inputs = row["slot"], msgspec.json.decode(row["inputs"], type=GateInputs)
+            slot = row["slot"]
+            inputs = msgspec.json.decode(row["inputs"], type=GateInputs)
             if ratchet is None and inputs.households is None:
                 continue
             ratchet = ratchet or Ratchet(slot, slot)
@@ -96,10 +97,8 @@ class Verifier:
             ratchet.enrol(dict(inputs.households or ()))
             while reports and reports[0]["from_slot"] <= slot:
                 entry = reports.popleft()
-                bid, key = (
-                    msgspec.json.decode(entry["bid"], type=Bid),
-                    (entry["charger"], entry["session"]),
-                )
+                bid = msgspec.json.decode(entry["bid"], type=Bid)
+                key = (entry["charger"], entry["session"])
                 known.pop(key, None)
                 if bid.first_slot <= bid.last_slot:
                     known[key] = bid.report(*key, entry["household"])

@@ -18,7 +18,8 @@ COMPARED = ("fcfs", "exact", "forecast")
 
 def measure(file: Path) -> list[tuple[float, int]]:
     scenario = read_scenario(file, print)
-    best, outcomes = run(scenario, "optimal").welfare, [run(scenario, name) for name in COMPARED]
+    best = run(scenario, "optimal").welfare
+    outcomes = [run(scenario, name) for name in COMPARED]
     return [(100 * o.welfare / best, sum(s.curtailed for s in o.sessions)) for o in outcomes]
 
 

@@ -76,7 +76,8 @@ class AgentDaemon:
         return DriverPages(site, self._title, self._controls).application()
 
     def snapshot(self) -> Snapshot:
-        desk, reachable = self._desk, self.link.connected.is_set() and not self.link.being_ignored
+        desk = self._desk
+        reachable = self.link.connected.is_set() and not self.link.being_ignored
         return Snapshot(
             self._clock.now() + desk.time.offset, desk.agent, desk.store, reachable, desk.trouble
         )

@@ -34,7 +34,8 @@ class Outbox(Protocol):
 class AgentDesk:
     def __init__(self, name: str, home: Home, store: Store, outbox: Outbox) -> None:
         self._name, self.store, self._outbox = name, store, outbox
-        latest, facts = store.latest_session(), (store.fact(Terms), store.fact(Preferences))
+        latest = store.latest_session()
+        facts = (store.fact(Terms), store.fact(Preferences))
         self.agent = Agent(home, facts[0], store.sessions(billed=False), facts[1], store.identity)
         self.agent.resume(latest)
         self.time = Timekeeper(latest.updated_at if latest else 0)
@@ -111,10 +112,8 @@ class AgentDesk:
     def _commit(self) -> None:
         fresh, changes = self.agent.take_changes(), self._unsaved
         changes.sessions |= fresh.sessions
-        changes.terms, changes.preferences = (
-            fresh.terms or changes.terms,
-            fresh.preferences or changes.preferences,
-        )
+        changes.terms = fresh.terms or changes.terms
+        changes.preferences = fresh.preferences or changes.preferences
         try:
             self.store.save(
                 changes, self._handled if self._handled != self._handled_saved else None
@@ -122,7 +121,9 @@ class AgentDesk:
         except sqlite3.OperationalError as error:
             self._disk_trouble = f"the store cannot be written: {error}"
             return
-        self._unsaved, self._disk_trouble, self._handled_saved = Changes(), None, self._handled
+        self._unsaved = Changes()
+        self._disk_trouble = None
+        self._handled_saved = self._handled
         for session in changes.sessions.values():
             self._post(session)
         for reply in fresh.replies:

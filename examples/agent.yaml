@@ -1,5 +1,5 @@
 # One home's charger. Every key is explained in docs/settings.md.
-charger: home-01 # As listed in the aggregator's settings.
+charger: home-01 # `fairplug-aggregator enroll` writes a file like this, with the login in it.
 broker: {host: 127.0.0.1, port: 1883}
 store: agent.db
 

@@ -2,7 +2,7 @@
 ledger: ledger.db
 
 # With no `broker`, the embedded one listens on 127.0.0.1:1883.
-# broker: {host: mqtt.example.org, port: 1883, username: aggregator, password: change-me}
+# `fairplug-aggregator init` writes settings with TLS, or for Mosquitto.
 
 # The operator's page. `fairplug-aggregator password` shows its password.
 web: {listen: "127.0.0.1:8081", password_file: operator-password}

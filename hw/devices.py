@@ -32,7 +32,9 @@ class Workbench:
             return self._pins(settings)
         registers = load_map(settings.map_file or settings.device or "")
         unit = registers.unit if settings.unit is None else settings.unit
-        device, charger, meter = Device(self._bus(settings, registers), unit), None, None
+        device = Device(self._bus(settings, registers), unit)
+        charger = None
+        meter = None
         if registers.charger:
             charger = ModbusCharger(device, registers.charger, settings.failsafe_amps, self._now)
         if registers.meter and (optional_meter or not registers.meter.optional):

@@ -17,7 +17,8 @@ class Allowance:
     def spend(self, now: float, size: int) -> bool:
         # Real time counts too, so that a simulation's clock can stand still.
         moment = now + time.monotonic()
-        self.left, self._at = min(BURST, self.left + PER_SECOND * abs(moment - self._at)), moment
+        self.left = min(BURST, self.left + PER_SECOND * abs(moment - self._at))
+        self._at = moment
         if self.left < 1:
             return False
         self.left -= min(BURST, 1 + size // BYTES_A_MESSAGE)

@@ -59,7 +59,8 @@ def _host_name(host: str) -> x509.GeneralName:
 
 
 def _new_key(path: Path) -> ec.EllipticCurvePrivateKey:
-    key, form = ec.generate_private_key(ec.SECP256R1()), serialization.PrivateFormat.PKCS8
+    key = ec.generate_private_key(ec.SECP256R1())
+    form = serialization.PrivateFormat.PKCS8
     write_private(
         path,
         key.private_bytes(serialization.Encoding.PEM, form, serialization.NoEncryption()).decode(),

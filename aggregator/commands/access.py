@@ -29,7 +29,8 @@ def enroll(
     again: Annotated[bool, typer.Option("--again", help="Replace its credentials.")] = False,
 ) -> None:
     """Issue a charger's credentials, in a settings file that is ready for its installer."""
-    settings, plain = load_settings(path, AggregatorSettings), enrolment.plain_name(name)
+    settings = load_settings(path, AggregatorSettings)
+    plain = enrolment.plain_name(name)
     engine, out = open_database(settings.database), out or Path(f"{plain}.yaml")
     old = load_chargers(engine).get(plain)
     chosen = settings.market(market or (old.market if old else None))

@@ -48,10 +48,8 @@ def bills(
     zones = {each.name: each.timezone for each in settings.markets}
     zone = zones.get(market or "", settings.markets[0].timezone)
     days = midnight(since, zone), midnight(until, zone, days_later=1)
-    found, chargers = (
-        list(find_bills(engine, BillFilter(market, charger, session, *days))),
-        load_chargers(engine),
-    )
+    found = list(find_bills(engine, BillFilter(market, charger, session, *days)))
+    chargers = load_chargers(engine)
 
     def labels(name: str) -> str:
         return chargers[name].label if name in chargers else name

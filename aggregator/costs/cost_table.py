@@ -45,7 +45,8 @@ def _rows(data: bytes) -> dict[int, tuple[int, ...]]:
             cells.pop()
         numbers = read_numbers(cells, [line] * len(cells), grid.separator)
         try:
-            minute, costs = int(TimeOfDay.parse(time)), tuple(int(Amount.parse(n)) for n in numbers)
+            minute = int(TimeOfDay.parse(time))
+            costs = tuple(int(Amount.parse(n)) for n in numbers)
         except ValueError as error:
             raise InputError(f"line {line}: {error}") from None
         if minute in rows or not costs:

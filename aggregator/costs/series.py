@@ -51,7 +51,8 @@ class PriceSeries:
         """The same local time on the latest day that has it; failing that, the recent mean."""
         if not self.intervals:
             return None
-        local, first = datetime.fromtimestamp(start, zone), (end - self.intervals[-1].end) // DAY
+        local = datetime.fromtimestamp(start, zone)
+        first = (end - self.intervals[-1].end) // DAY
         for days in range(max(1, first), max(1, first) + ESTIMATE_DAYS):
             then = int((local - timedelta(days)).timestamp())
             if (price := self.mean(then, then + end - start)) is not None:

@@ -50,7 +50,10 @@ class SupplyModel:
     def __init__(
         self, prices: PriceSeries, settings: SupplySettings, terms: Terms, zone: tzinfo
     ) -> None:
-        self.prices, self._settings, self._terms, self._zone = prices, settings, terms, zone
+        self.prices = prices
+        self._settings = settings
+        self._terms = terms
+        self._zone = zone
         self._solar = settings.solar and read_profile(settings.solar, zone)
         self._load = settings.load and read_profile(settings.load, zone)
 

@@ -229,7 +229,9 @@ class Market:
             self._after_the_bill(now, session, update)
         elif session is None or update.seq > session.seq:
             session = session or self._open(charger, update)
-            session.seq, session.metering, session.watts = update.seq, metering, update.watts
+            session.seq = update.seq
+            session.metering = metering
+            session.watts = update.watts
             session.outside = (int(now), update.outside) if update.outside else None
             session.held = impossible(metering)
             if metering.left_at is not None and session.held:
@@ -248,7 +250,8 @@ class Market:
             return
         if not session.held and not impossible(metering) and metering.total_wh > session.settled_wh:
             amount = bill_for(replace(session, metering=metering)).total - bill.total
-            wh, reason = metering.total_wh - session.settled_wh, "the charger's last readings came"
+            wh = metering.total_wh - session.settled_wh
+            reason = "the charger's last readings came"
             self._changes.corrections.append(
                 Correction(session.charger, session.id, int(now), wh, amount, reason)
             )
@@ -320,7 +323,8 @@ class Market:
         heard_the_end, session.metering = session.metering.left_at is not None, metering
         self._bill(session)
         if not heard_the_end:
-            session.settled_wh, session.differences = metering.total_wh, (f"settled {how}",)
+            session.settled_wh = metering.total_wh
+            session.differences = (f"settled {how}",)
             self._changes.checked.append(session)
 
     def _supersede(self, session: Session) -> None:

@@ -37,7 +37,8 @@ class Correction(NamedTuple):
 def impossible(metering: Metering) -> str | None:
     """Since the plug-in, as a meter that was away brings much energy in one reading."""
     for reading in metering.readings:
-        wh, seconds = reading.meter_wh - metering.start_wh, reading.at - metering.plugged_at
+        wh = reading.meter_wh - metering.start_wh
+        seconds = reading.at - metering.plugged_at
         if wh > min(MOST_SESSION_WH, SLACK_WH + FASTEST_WATTS * seconds / 3600):
             return f"its meter claims {wh / 1000:,.1f} kWh in {seconds / 60:,.0f} minutes"
     return None

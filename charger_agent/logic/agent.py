@@ -15,7 +15,7 @@ from charger_agent.logic.arbiter import Command
 from charger_agent.logic.car import IDLE_WATTS, CarWatch
 from charger_agent.logic.checks import check_bill, check_plan
 from charger_agent.logic.home import Home
-from charger_agent.logic.meter import FASTEST_WATTS, MeterGuard
+from charger_agent.logic.meter import FASTEST_WATTS, UNTIMED_WH, MeterGuard
 from charger_agent.logic.plug import Plug
 from charger_agent.logic.profile import Need, Preferences, next_need
 from charger_agent.logic.requests import ChangeNeed, Request, SetPreferences, StartCharging
@@ -86,7 +86,8 @@ class Agent:
     def resume(self, latest: Session | None) -> None:
         """After a start. Whatever happened since `latest` was stored, nobody saw it."""
         if self.current is not None:
-            self.current.meter.restarted, self._down_since = True, self.current.meter.looked_at
+            self.current.meter.restarted = True
+            self._down_since = self.current.meter.looked_at
         elif latest is not None and latest.meter.anchored:
             raw_wh = latest.metering.latest.meter_wh - latest.meter.offset_wh
             self._last_seen = Reading(latest.updated_at, raw_wh)
@@ -105,6 +106,8 @@ class Agent:
                 if misdated and not session.ended:
                     session.need = self._next_need(now)
                 self._report(session, now)
+            elif not session.ended and self._unconfirmed is not None and jump > 0:
+                session.move_in_time(round(jump), int(now), since=int(min(self._up_at, now)))
 
     def take_changes(self) -> Changes:
         changes, self._changes = self._changes, Changes()
@@ -170,13 +173,11 @@ class Agent:
     def _book_unseen_energy(self, now: float, last: Reading, meter_wh: int) -> None:
         """A car came while the agent was down, and may have gone again."""
         self._last_seen, wh = None, meter_wh - last.meter_wh
-        if self.current is None and UNSEEN_WH <= wh <= FASTEST_WATTS * (now - last.at) / 3600:
+        most_wh = UNTIMED_WH + FASTEST_WATTS * (now - last.at) / 3600
+        if self.current is None and UNSEEN_WH <= wh <= most_wh:
             session = self._open(last.at, now, last.meter_wh, self._next_need(now))
-            session.meter.looked_at, session.meter.restarted, self._plug.plugged_in = (
-                last.at,
-                True,
-                True,
-            )
+            session.meter.looked_at, session.meter.restarted = last.at, True
+            self._plug.plugged_in = True
 
     def _follow_car(self, now: float, state: Pilot, meter: MeterReading) -> None:
         session = self.current
@@ -201,7 +202,8 @@ class Agent:
             opened = self._open(
                 int(now), now, session.metering.latest.meter_wh, self._missing(session, now)
             )
-            opened.meter, opened.car = replace(session.meter), replace(session.car, wakes=0)
+            opened.meter = replace(session.meter)
+            opened.car = replace(session.car, wakes=0)
 
     def _open(self, plugged_at: int, now: float, meter_wh: int | None, need: Need) -> Session:
         session = Session(
@@ -303,6 +305,7 @@ class Agent:
             store=self._store,
         )
         session.updated_at, session.receipted = int(now), False
+        session.unanswered_since = session.unanswered_since or int(now)
         self._changed(session)
 
     def _outside(self, session: Session) -> Draw | None:
@@ -320,6 +323,7 @@ class Agent:
         session = self.sessions.get(receipt.session)
         if session and session.update and session.update.seq == receipt.seq:
             session.receipted, session.problem = True, receipt.problem
+            session.unanswered_since = None
             self._changed(session)
 
     def _on_plan(self, plan: Plan) -> None:
@@ -335,7 +339,9 @@ class Agent:
             differences: tuple[str, ...] = ("the charger has no finished session of this name",)
         elif session.bill is None:
             self._note(session, check_bill(session, bill, self.terms or bill.terms))
-            session.bill, session.receipted, differences = bill, True, session.differences
+            session.bill = bill
+            session.receipted = True
+            differences = session.differences
         elif session.bill != bill:
             differences = ("the bill is not the one that was first issued",)
         else:

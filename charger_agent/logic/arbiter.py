@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from charger_agent.logic.home import Home
 from charger_agent.logic.session import Reason, Session
+from protocol.messages import Plan
 from protocol.terms import Terms
 
 PATIENCE_SECONDS = 300
@@ -61,7 +62,7 @@ class Arbiter:
             return None
         terms = session.plan.terms
         slot = terms.slot_at(self.now)
-        if (target := session.target(slot)) is None:
+        if (target := session.target(slot) or self._overdue(session.plan, slot)) is None:
             return None
         missing = target - session.metering.auction_wh - self.unread_wh
         going_on = session.target(slot + 1) is not None
@@ -78,6 +79,15 @@ class Arbiter:
         # If the next slot charges too, aim at this one's very end and spare the car a pause.
         paced = math.ceil(missing / hours_left / self._watts_per_amp)
         return self._charge(missing, Reason.PLAN, paced if going_on else math.inf)
+
+    def _overdue(self, plan: Plan, slot: int) -> int | None:
+        """A past target, to be made up now if the market cannot know that it was missed."""
+        session = self.session
+        unanswered = self.now >= (session.unanswered_since or math.inf) + PATIENCE_SECONDS
+        past = [target.slot for target in plan.targets if target.slot < slot]
+        if 0 < len(past) < len(plan.targets) and (plan.fixed_through < slot or unanswered):
+            return session.target(past[-1])
+        return None
 
     def _start_time(self, terms: Terms, missing_wh: int, going_on: bool) -> float:
         """A start may be put off, but never so far that the target is missed."""

@@ -64,11 +64,9 @@ class CarWatch(Struct):
         asleep = bool(self.amps) and not self.drew and not self.full and self._ignored(now)
         tries_left = self.wakes_in_a_row < WAKES_IN_A_ROW and self.wakes < WAKES_IN_A_STAY
         if asleep and tries_left and self.may_pause(settings):
-            self.wakes, self.wakes_in_a_row, self.woken_at = (
-                self.wakes + 1,
-                self.wakes_in_a_row + 1,
-                now,
-            )
+            self.wakes = self.wakes + 1
+            self.wakes_in_a_row = self.wakes_in_a_row + 1
+            self.woken_at = now
         return self.interrupting(now)
 
     def interrupting(self, now: float) -> bool:

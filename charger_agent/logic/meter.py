@@ -8,6 +8,8 @@ from msgspec import Struct
 
 FASTEST_WATTS = 25_000
 """Three phases at 32 A: what may have flowed while nobody was looking."""
+UNTIMED_WH = 100_000
+"""A Pi's clock stands still while it is off, so after a start a whole battery may have gone in."""
 LEEWAY = 1.25
 COARSEST_STEP_WH = 120
 LAG_SECONDS = 120
@@ -67,17 +69,18 @@ class MeterGuard(Struct):
         return last_wh + step
 
     def _allow_for_time(self, now: float, watts: float, most_watts: float) -> float:
-        hours, most = max(0, now - self.looked_at) / 3600, LEEWAY * max(most_watts, self.watts)
-        unwatched, self.restarted = (
-            self.restarted or now - self.looked_at > UNWATCHED_SECONDS,
-            False,
-        )
-        gain = hours * (FASTEST_WATTS if unwatched else most)
+        hours = max(0, now - self.looked_at) / 3600
+        most = LEEWAY * max(most_watts, self.watts)
+        unwatched = self.restarted or now - self.looked_at > UNWATCHED_SECONDS
+        gain = hours * (FASTEST_WATTS if unwatched else most) + UNTIMED_WH * self.restarted
+        self.restarted = False
         self.budget_wh += gain
         self.unread_wh += 0 if unwatched else hours * watts
         if self.doubt:
             self.doubt.budget_wh += gain
-        self.looked_at, self.watts, self.flowed_at = now, watts, now if gain else self.flowed_at
+        self.looked_at = now
+        self.watts = watts
+        self.flowed_at = now if gain else self.flowed_at
         return most
 
     def _borne_out(self, now: float, raw_wh: int) -> Doubt | None:

@@ -71,7 +71,9 @@ def quote(session: Session, need: Need, now: float) -> Outlook | None:
     """What `need` would get at the last prices that were sent. It needs no link."""
     if (plan := session.plan) is None:
         return None
-    terms, prices, outside = plan.terms, prices_of(plan), session.metering.latest.outside_wh
+    terms = plan.terms
+    prices = prices_of(plan)
+    outside = session.metering.latest.outside_wh
     rate = (session.report.rate if session.report else None) or 1
     window = range(plan.first_slot, terms.last_slot(plan.first_slot, need.leave_at) + 1)
     likely = {each.slot: each.prices for each in plan.estimates} | prices

@@ -67,6 +67,8 @@ class Session(Struct, kw_only=True):
     """The latest one. It is in the outbox until `receipted`."""
     updated_at: int = 0
     receipted: bool = False
+    unanswered_since: int | None = None
+    """When the oldest update was made that no receipt has followed."""
 
     plan: Plan | None = None
     ran_ahead_of_prices: bool = False
@@ -112,7 +114,7 @@ class Session(Struct, kw_only=True):
         last = self.metering.latest
         flowed = meter_wh - last.meter_wh
         # A reading with no new energy is news too, while the market expects some.
-        if not (flowed or self.wanted_wh(since)):
+        if not (flowed or self.wanted_wh(since) or self._missed_a_command(now)):
             return
         length = terms.slot_seconds if terms else SHORTEST_SLOT_SECONDS
         boundary = int(now // length * length)
@@ -126,22 +128,31 @@ class Session(Struct, kw_only=True):
         if auction and self.plan and self.plan.terms.slot_up_to(at) > self.plan.fixed_through:
             self.ran_ahead_of_prices = True
 
-    def move_in_time(self, seconds: int, latest: int) -> None:
-        """For a clock that was wrong: add `seconds` to every time, but let none pass `latest`."""
+    def move_in_time(self, seconds: int, latest: int, since: int = 0) -> None:
+        """For a wrong clock: add `seconds` to every time from `since`, up to `latest`."""
 
         def moved(at: float) -> int:
-            return max(0, min(latest, int(at) + seconds))
+            return max(0, min(latest, int(at) + seconds * (at >= since)))
 
         old = self.metering
         self.metering = replace(
             old,
-            plugged_at=moved(old.plugged_at),
+            plugged_at=min(latest, old.plugged_at) if since else moved(old.plugged_at),
             readings=tuple(replace(each, at=moved(each.at)) for each in old.readings),
             left_at=old.left_at and moved(old.left_at),
         )
-        self.reported_at, self.meter.looked_at = (
-            moved(self.reported_at),
-            moved(self.meter.looked_at),
+        self.reported_at = moved(self.reported_at)
+        self.meter.looked_at, self.meter.restarted = moved(self.meter.looked_at), True
+
+    def _missed_a_command(self, now: float) -> bool:
+        """It came after its slot, and the market takes a silent charger to have obeyed."""
+        if self.plan is None:
+            return False
+        terms, metering = self.plan.terms, self.metering
+        return any(
+            metering.latest.at < terms.start_of(target.slot + 1) <= now
+            and target.wh > metering.auction_wh + terms.late_stop_wh
+            for target in self.plan.targets
         )
 
     def _anchor(self, start_wh: int) -> None:

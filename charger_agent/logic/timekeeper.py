@@ -27,12 +27,10 @@ class Timekeeper:
             now, self.offset, self.lost, self.confirmed = wall, 0, False, False
             self.latest += jump
         if now < self.latest - TOLERANCE_SECONDS:
-            now, self.offset, self.lost, self.confirmed = (
-                self.latest,
-                self.latest - wall,
-                True,
-                False,
-            )
+            now = self.latest
+            self.offset = self.latest - wall
+            self.lost = True
+            self.confirmed = False
         self.latest, self._running = max(now, self.latest), True
         return self.latest, jump
 

@@ -159,10 +159,8 @@ def what_to_check(settings: DeviceSettings) -> list[str]:
     unit = registers.unit if settings.unit is None else settings.unit
     hints = [f"is the unit {unit}? --unit names another", registers.notes]
     if settings.serial:
-        baud, parity = (
-            settings.baud or registers.serial.baud,
-            settings.parity or registers.serial.parity,
-        )
+        baud = settings.baud or registers.serial.baud
+        parity = settings.parity or registers.serial.parity
         hints += [
             f"is it set to {baud} baud, parity {parity}? See --baud and --parity",
             "are wires A and B the right way round, and is this user in the group dialout?",

@@ -18,12 +18,10 @@ class ModbusCharger(Charger):
     def __init__(
         self, device: Device, registers: ChargerMap, failsafe_amps: float, now: Callable[[], float]
     ) -> None:
-        self._device, self._map, self._failsafe_amps, self._now = (
-            device,
-            registers,
-            failsafe_amps,
-            now,
-        )
+        self._device = device
+        self._map = registers
+        self._failsafe_amps = failsafe_amps
+        self._now = now
         self.longest_silence = (registers.watchdog_seconds or math.inf) / 4
         self._amps: float | None = None
         self._prepared = False

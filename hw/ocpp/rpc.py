@@ -56,7 +56,8 @@ class Peer:
     async def call(self, action: str, payload: Payload) -> Payload | None:
         """The result, or None if the other end answered with an error."""
         async with self._turn:
-            name, answer = str(next(self._ids)), asyncio.get_running_loop().create_future()
+            name = str(next(self._ids))
+            answer = asyncio.get_running_loop().create_future()
             self._waiting[name] = answer
             try:
                 await self.socket.send_json([CALL, name, action, payload])

@@ -57,10 +57,8 @@ class Station:
         if stale or str(transaction) == str(self.transaction):
             return
         self._closed = deque((each for each in self._closed if each != str(transaction)), 20)
-        resumed, self._latest = (
-            str(transaction) == self._latest and not seen_starting,
-            str(transaction),
-        )
+        resumed = str(transaction) == self._latest and not seen_starting
+        self._latest = str(transaction)
         self.transaction, self.began_at = transaction, self.now() if seen_starting else None
         if resumed:
             return

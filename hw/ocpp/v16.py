@@ -27,7 +27,8 @@ class Version16(Dialect):
 
     def handle_own(self, action: str, payload: Payload) -> Payload | None:
         station = self.station
-        connector, transaction = number(payload.get("connectorId")), payload.get("transactionId")
+        connector = number(payload.get("connectorId"))
+        transaction = payload.get("transactionId")
         ours = connector in (None, station.connector)
         if action == "Authorize":
             return {"idTagInfo": ACCEPTED}

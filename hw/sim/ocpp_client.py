@@ -37,7 +37,8 @@ class ChargePoint:
     ) -> None:
         """Stay connected until cancelled."""
         login = aiohttp.encode_basic_auth(url.rpartition("/")[2], password) if password else None
-        headers, protocols = {"Authorization": login} if login else {}, [f"ocpp{self._version}"]
+        headers = {"Authorization": login} if login else {}
+        protocols = [f"ocpp{self._version}"]
         async with aiohttp.ClientSession(headers=headers) as http:
             while True:
                 with contextlib.suppress(aiohttp.ClientError, DeviceError):

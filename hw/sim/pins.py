@@ -9,13 +9,11 @@ class Harness:
     """The wires. `carry` moves the signals along them, and must be called as the clock moves."""
 
     def __init__(self, box: Wallbox, plug: Any, enable: Any, pulse: Any, amps: float = 16) -> None:
-        self._box, self._plug, self._enable, self._pulse, self._amps = (
-            box,
-            plug,
-            enable,
-            pulse,
-            amps,
-        )
+        self._box = box
+        self._plug = plug
+        self._enable = enable
+        self._pulse = pulse
+        self._amps = amps
         self._pulsed_wh = box.meter_wh
 
     def carry(self) -> None:

@@ -78,10 +78,8 @@ def slot_chart(
     """A bar is at least `least` high, so that a slot whose price is zero still shows."""
     lines = lines or {}
     heights = [value for values in lines.values() for value in values if value is not None]
-    scale, step = (
-        Scale.over([*heights, *(each.value for each in columns)], height),
-        width / len(columns),
-    )
+    scale = Scale.over([*heights, *(each.value for each in columns)], height)
+    step = width / len(columns)
     bars: list[dict[str, object]] = [
         {
             "x": round(step * (index + 0.1), 1),

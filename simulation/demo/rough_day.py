@@ -79,7 +79,9 @@ async def rough_day(
     cast: Cast, folder: Path, seed: int, screen: Console | None
 ) -> tuple[Results, int]:
     """The results, and how many faults were injected."""
-    clock, machines, port = SharedClock(folder / "clock.json"), Machines(folder), free_port()
+    clock = SharedClock(folder / "clock.json")
+    machines = Machines(folder)
+    port = free_port()
     clock.set(cast.opens)
     way = {"broker": {"host": "127.0.0.1", "port": port}, "embedded_broker": None}
     file = write_aggregator(folder, cast, port, clock_file="clock.json", **way)

@@ -52,7 +52,9 @@ def write_agent(
     folder: Path, cast: Cast, resident: Resident, broker_port: int, modbus_port: int, **more: object
 ) -> Path:
     """Enrols the charger too."""
-    name, password, engine = resident.name, new_password(), open_database(folder / "ledger.db")
+    name = resident.name
+    password = new_password()
+    engine = open_database(folder / "ledger.db")
     save_chargers(engine, [EnrolledCharger(name, "street", name, name, 1, hashed(password))])
     engine.dispose()
     address = {"host": "127.0.0.1", "port": modbus_port}

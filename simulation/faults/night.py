@@ -62,10 +62,8 @@ class Night:
         self._chance = chance = random.Random(seed)
         self.now: float = START
         self._up, self._down = (Network(chance, lambda: self.now) for _ in range(2))
-        self._ledger, self._outbox = (
-            MemoryLedger(self._hazard),
-            Outbox(self._down, lambda: self.now),
-        )
+        self._ledger = MemoryLedger(self._hazard)
+        self._outbox = Outbox(self._down, lambda: self.now)
         prices = [3 * MILLION * chance.randint(-2, 25) for _ in range(24)]
         rules = Rules(TERMS, MECHANISMS["exact"], memory_seconds=2 * HOUR)
         self._desk = Desk(
@@ -146,10 +144,8 @@ class Night:
         house.outbox.waiting.clear()
 
     def _kill_market(self, hours: float) -> None:
-        self._market, self._market_down_until = (
-            None,
-            max(self._market_down_until, self.now + hours * HOUR),
-        )
+        self._market = None
+        self._market_down_until = max(self._market_down_until, self.now + hours * HOUR)
         self._outbox.waiting.clear()
 
     def _run_until(self, moment: float) -> None:

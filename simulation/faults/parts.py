@@ -48,10 +48,6 @@ class Network:
         while self._flying and self._flying[0][0] <= self._now():
             yield heapq.heappop(self._flying)[2:]
 
-    @property
-    def empty(self) -> bool:
-        return not self._flying
-
 
 class Outbox:
     """What `Link` does, in virtual time. It dies with its process."""

@@ -135,7 +135,8 @@ def _report(session: LoggedSession, setting: Setting) -> Report | None:
 
 
 def _scenario(block: list[Report], everyone: list[Report], setting: Setting) -> Scenario:
-    first, end = min(each.arrival for each in block), max(each.departure for each in block) + 1
+    first = min(each.arrival for each in block)
+    end = max(each.departure for each in block) + 1
     curves = [
         CostCurve((3 * setting.prices[s],), 3 * setting.extra_car_cost) for s in range(first, end)
     ]

@@ -77,7 +77,8 @@ def _curve(
     axes: Axes, points: Sequence[Point], x: Sequence[float], x_error: Sequence[float] | None = None
 ) -> None:
     name = points[0].mechanism
-    y, y_error = [each.efficiency for each in points], [each.efficiency_ci95 for each in points]
+    y = [each.efficiency for each in points]
+    y_error = [each.efficiency_ci95 for each in points]
     colour, marker = _STYLES[name]
     axes.errorbar(
         x,

@@ -39,7 +39,9 @@ def _name_energy_stats_columns(table: Table) -> None:
     table.headings[:5] = ["UTC", "UK time", "Region code", "Region", "Price"]
 
 
-_PER_MWH, _PER_KWH, _PENCE = Unit("MWh", False), Unit("kWh", False), Unit("kWh", True, "GBP")
+_PER_MWH = Unit("MWh", False)
+_PER_KWH = Unit("kWh", False)
+_PENCE = Unit("kWh", True, "GBP")
 
 PLAIN = Publisher(
     "plain start,price table", r"^(start\|(end\|)?price|price\|start)\b(?! )", _PER_KWH
