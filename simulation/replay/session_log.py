@@ -71,7 +71,8 @@ def _sessions(table: Table, options: LogOptions) -> SessionLog:
     )
     energy = _column(table, options.energy, others, _ENERGY, "--energy")
     drivers = [column for column in others if _DRIVER.fullmatch(fold(table.headings[column]))]
-    to_wh = 1 if "wh" in words(table.headings[energy].lower()) else 1000
+    unit = words(table.headings[energy].lower())
+    to_wh = 1 if "wh" in unit and not unit & {"k", "kilo"} else 1000
 
     texts = [[split_range(text)[0] for text in table.texts(c)] for c in (plug_in, plug_out)]
     order = date_order(table, texts[0] + texts[1], options.date_order)

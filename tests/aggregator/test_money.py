@@ -44,9 +44,8 @@ class Street:
         self.desk.step(self.market, [Arrival(at(hour), charger, update)], at(hour))
 
     def obey(self, hour):
-        self.desk.step(
-            self.market, [], at(hour), orders=[o for _, o in waiting_orders(self.engine)]
-        )
+        orders = [order for _, order in waiting_orders(self.engine)]
+        self.desk.step(self.market, [], at(hour), orders=orders)
 
     def run(self, *arguments, status=0):
         done = fairplug("aggregator", *arguments, "-s", self.file, status=status)

@@ -50,3 +50,11 @@ def test_the_norwegian_log_where_it_is_at_hand():
     log = read_log(file, LogOptions(UTC))
     assert sorted(map(len, log.left_out.values())) == [17, 34]
     assert (len(log.sessions), log.sessions[-1].wh) == (6878 - 51, 20_140)
+
+
+@pytest.mark.parametrize(("heading", "wh"), [("kWh", 9000), ("K Wh", 9000), ("Energy (Wh)", 9)])
+def test_the_heading_gives_the_unit(tmp_path, heading, wh):
+    (log := tmp_path / "log.csv").write_text(
+        f"in,out,{heading}\n2024-01-13 18:20,2024-01-14 07:00,9"
+    )
+    assert [each.wh for each in read_log(log, LogOptions(UTC)).sessions] == [wh]
