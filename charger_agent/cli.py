@@ -9,12 +9,12 @@ from typing import Annotated, TypeVar
 import typer
 from msgspec.structs import replace
 
-from charger_agent.daemon import AgentDaemon
 from charger_agent.logic.agent import charge_now_wh
 from charger_agent.logic.outlook import charge_now_price
 from charger_agent.logic.profile import parse_kwh
 from charger_agent.logic.requests import ChangeNeed, StartCharging, StopCharging
 from charger_agent.logic.session import Session
+from charger_agent.run import DEFAULT_SETTINGS, run_agent
 from charger_agent.settings import AgentSettings
 from charger_agent.store import Store
 from charger_agent.tools.check import run_checks
@@ -27,9 +27,8 @@ from service.bill_view import bill_view, check_label
 from service.clock import open_clock
 from service.local_time import TimeOfDay, show_time
 from service.logs import LogSettings, configure_logging
-from service.private import password_in, warn_if_exposed
+from service.private import password_in
 from service.settings import load_settings
-from service.tasks import run_until_signalled
 from service.terminal import console, kwh, new_app, printable, table
 
 T = TypeVar("T")
@@ -37,16 +36,12 @@ T = TypeVar("T")
 app = new_app("The Fairplug agent for one home charger.")
 
 SettingsFile = Annotated[Path, typer.Option("--settings", "-s", help="The settings file.")]
-DEFAULT_SETTINGS = Path("agent.yaml")
 
 
 @app.command()
 def run(path: SettingsFile = DEFAULT_SETTINGS) -> None:
     """Watch the wallbox, report for the driver and follow the market, until stopped."""
-    settings = load_settings(path, AgentSettings)
-    configure_logging(settings.log)
-    warn_if_exposed(path)
-    run_until_signalled(AgentDaemon(settings, open_clock(settings.clock_file)).run())
+    run_agent(path)
 
 
 app.command()(devices)
