@@ -114,7 +114,7 @@ async def open_home(folder: Path, clock: Clock, **both: object) -> AsyncIterator
             **both,
         )
         start(stack, folder, "aggregator", command("aggregator", "serve"))
-        pid = start(stack, folder, "agent", [sys.executable, "-m", "charger_agent.run"])
+        pid = start(stack, folder, "agent", [sys.executable, "-m", "charger_agent", "run"])
         await until(lambda: wallbox.polled_at)
         store = stack.enter_context(contextlib.closing(Store(folder / "agent.db")))
         await until(lambda: store.fact(Terms))

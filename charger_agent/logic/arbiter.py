@@ -85,7 +85,7 @@ class Arbiter:
         session = self.session
         unanswered = self.now >= (session.unanswered_since or math.inf) + PATIENCE_SECONDS
         past = [target.slot for target in plan.targets if target.slot < slot]
-        if 0 < len(past) < len(plan.targets) and (plan.fixed_through < slot or unanswered):
+        if past and slot <= plan.last_slot and (plan.fixed_through < slot or unanswered):
             return session.target(past[-1])
         return None
 
