@@ -14,6 +14,7 @@ import ssl
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import starmap
 from pathlib import Path
 from typing import Annotated
 
@@ -27,6 +28,8 @@ from protocol.wire import encode
 FIRST_WAIT_SECONDS = 1.0
 LONGEST_REPEAT_SECONDS = 300.0
 LONGEST_RECONNECT_SECONDS = 30.0
+LONGEST_HOLD_BACK_SECONDS = 15.0
+_BATCH = 100
 
 Port = Annotated[int, Meta(ge=1, le=65535)]
 Host = Annotated[str, Meta(pattern=r"^[A-Za-z0-9_:][A-Za-z0-9_.:%-]{0,252}\Z")]
@@ -112,6 +115,7 @@ class Link:
         self._on_message, self._on_connect = on_message, on_connect
         self._outgoing: asyncio.Queue[tuple[str | None, str, bytes, bool]] = asyncio.Queue()
         self._unanswered: dict[str, dict[str, _Unanswered]] = {}
+        self._heard = 0
         self.connected = asyncio.Event()
         self.problem: str | None = None
         """Why the last connection failed or ended."""
@@ -178,6 +182,7 @@ class Link:
         broker = self._broker
         will = aiomqtt.Will(*self._will, retain=True) if self._will else None
         async with new_client(broker, self._role, will) as client:
+            client.pending_calls_threshold = _BATCH
             wanted = self._subscription
             for topics in [wanted] if isinstance(wanted, str) else wanted:
                 await client.subscribe(topics)
@@ -201,24 +206,36 @@ class Link:
             tasks.create_task(self._repeat_when_due())
             async for message in client.messages:
                 if not message.retain:
+                    self._heard += 1
                     self._on_message(message.topic.value, message.payload)
 
     async def _publish(self, client: aiomqtt.Client) -> None:
-        while True:
-            charger, topic, payload, retain = await self._outgoing.get()
+        async def one(charger: str | None, topic: str, payload: bytes, retain: bool) -> None:
             # Asked again, as the process may have been frozen while this waited.
             if charger is None or self._may_send(charger):
                 await client.publish(topic, payload, retain=retain)
 
+        while True:
+            batch = [await self._outgoing.get()]
+            while len(batch) < _BATCH and not self._outgoing.empty():
+                batch.append(self._outgoing.get_nowait())
+            # As tasks, also because the client can swallow its caller's cancellation.
+            for outcome in await asyncio.gather(*starmap(one, batch), return_exceptions=True):
+                if outcome is not None:
+                    raise outcome
+
     async def _repeat_when_due(self) -> None:
         while True:
+            self._heard = 0
             await asyncio.sleep(FIRST_WAIT_SECONDS / 2)
             if not self._outgoing.empty():
                 continue  # First copies are still waiting; repeats would only delay them.
             now = time.monotonic()
+            # While messages pour in, the answer is likely to be among those not read yet.
+            overdue = now - LONGEST_HOLD_BACK_SECONDS * (self._heard > _BATCH)
             for charger, waiting in self._unanswered.items():
                 for item in waiting.values():
-                    if item.due <= now:
+                    if item.due <= overdue:
                         item.wait = min(2 * item.wait, LONGEST_REPEAT_SECONDS)
                         item.due = now + item.wait * random.uniform(0.75, 1)
                         self.send(charger, item.message)

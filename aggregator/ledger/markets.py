@@ -14,6 +14,7 @@ from sqlalchemy import (
     Table,
     bindparam,
     delete,
+    exists,
     insert,
     select,
     update,
@@ -39,9 +40,10 @@ def _one_session(table: Table) -> list[ColumnElement[bool]]:
     return [table.c[key] == bindparam(f"the_{key}") for key in ("market", "charger", "session")]
 
 
-# Built once, as every plug-in asks both.
-_STATE = select(schema.sessions.c.state).where(*_one_session(schema.sessions))
-_BILL = select(schema.bills).where(*_one_session(schema.bills))
+# Built once, and one round trip, as every plug-in asks it.
+_IS_KNOWN = select(
+    exists().where(*_one_session(schema.sessions)) | exists().where(*_one_session(schema.bills))
+)
 
 
 @dataclass(frozen=True)
@@ -105,11 +107,15 @@ class MarketLedger:
 
     def session(self, charger: str, name: str) -> Session | None:
         wanted = self._naming(charger, name)
-        with self.engine.begin() as db:
-            if (text := db.scalar(_STATE, wanted)) is not None:
-                return _session(text)
-            if (row := db.execute(_BILL, wanted).first()) is None:
+        with self.engine.connect() as db:
+            if self.engine.name == "postgresql":
+                db.execution_options(isolation_level="AUTOCOMMIT")
+            if not db.scalar(_IS_KNOWN, wanted):
                 return None
+            state = select(schema.sessions.c.state).where(*_one_session(schema.sessions))
+            if (text := db.scalar(state, wanted)) is not None:
+                return _session(text)
+            row = db.execute(select(schema.bills).where(*_one_session(schema.bills)), wanted).one()
         # Its working state has been dropped, but it must not be opened and billed again.
         bill = msgspec.json.decode(row.bill, type=Bill)
         return Session(

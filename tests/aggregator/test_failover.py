@@ -1,5 +1,6 @@
 """Real aggregator processes that share a market, on PostgreSQL and Mosquitto."""
 
+import asyncio
 import contextlib
 import json
 import signal
@@ -202,3 +203,15 @@ async def test_the_daemon_outlasts_its_database(site, postgres, mosquitto):
     assert site.slots() == BOTH_SLOTS
     with postgres.away():
         await server.stop()
+
+
+@pytest.mark.parametrize("turns", range(8))
+async def test_a_link_stops_at_any_moment_of_sending(mosquitto, turns):
+    link = Charger(mosquitto).link
+    task = asyncio.create_task(link.run())
+    await until(link.connected.is_set)
+    link.send(HOME, Verdict(session="s"))
+    for _ in range(turns):
+        await asyncio.sleep(0)
+    task.cancel()
+    await until(task.cancelled, seconds=5)
