@@ -47,7 +47,10 @@ class ChargerView:
 
 class Board:
     def __init__(self, settings: MarketSettings, costs: CostSource, feed: Feed, now: float) -> None:
-        self.settings, self.terms, self.costs, self.feed = settings, settings.terms, costs, feed
+        self.settings = settings
+        self.terms = settings.terms
+        self.costs = costs
+        self.feed = feed
         self.chargers: dict[str, ChargerView] = {}
         self.elsewhere = False
         """Another process runs the market, so only the ledger's figures are current here."""
@@ -61,7 +64,9 @@ class Board:
         views = {}
         for each in chargers:
             views[each.name] = view = self.chargers.get(each.name) or ChargerView(each.name, "", "")
-            view.label, view.household, view.revoked = each.label, each.household, each.revoked
+            view.label = each.label
+            view.household = each.household
+            view.revoked = each.revoked
         self.chargers = views
 
     def take_over(self, now: float) -> None:

@@ -98,7 +98,9 @@ def change(file: Path, **changes: object) -> None:
 
 @contextlib.asynccontextmanager
 async def open_home(folder: Path, clock: Clock, **both: object) -> AsyncIterator[Home]:
-    port, page, wallbox = free_port(), f"127.0.0.1:{free_port()}", WatchedWallbox(clock.now, 10**6)
+    port = free_port()
+    page = f"127.0.0.1:{free_port()}"
+    wallbox = WatchedWallbox(clock.now, 10**6)
     run(folder, "aggregator", "init", "--host", "127.0.0.1", "--port", str(port))
     tls = {"certificate": "certificates/server.pem", "key": "certificates/server.key"}
     change(folder / "aggregator.yaml", embedded_broker={"port": port, **tls}, web=None, **both)

@@ -286,7 +286,8 @@ async def measure(size: int, hours: int, postgres: str | None) -> Outcome:
         clock = SharedClock(folder / "clock.json")
         clock.set(EVENING - HOUR // 2)
 
-        broker, web = Broker(host="127.0.0.1", port=free_port()), f"127.0.0.1:{free_port()}"
+        broker = Broker(host="127.0.0.1", port=free_port())
+        web = f"127.0.0.1:{free_port()}"
         config = folder / "mosquitto.conf"
         config.write_text(
             f"listener {broker.port} {broker.host}\nallow_anonymous true\n"

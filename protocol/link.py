@@ -156,7 +156,8 @@ class Link:
 
     def repeat_now(self, charger: str) -> None:
         for item in self._unanswered.get(charger, {}).values():
-            item.due, item.wait = time.monotonic() + FIRST_WAIT_SECONDS, FIRST_WAIT_SECONDS
+            item.due = time.monotonic() + FIRST_WAIT_SECONDS
+            item.wait = FIRST_WAIT_SECONDS
             self.send(charger, item.message)
 
     async def run(self) -> None:

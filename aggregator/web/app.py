@@ -140,7 +140,8 @@ def _charts(slots: list[Document], board: Board) -> dict[str, SlotChart]:
         label, kwh = f"{start:%H:%M}", float(slot["metered_kwh"] + slot["planned_kwh"])
         kind = "planned" if slot["planned_kwh"] > slot["metered_kwh"] else "charged"
         load.append(Column(label, kwh, kind, f"{start:%a %H:%M}: {kwh:.1f} kWh", slot["now"]))
-        price, kind = float(slot["grid_cost_per_kwh"]), "idle" if slot["published"] else "unknown"
+        price = float(slot["grid_cost_per_kwh"])
+        kind = "idle" if slot["published"] else "unknown"
         cost.append(Column(label, price, kind, f"{start:%a %H:%M}: {price:.4g}", slot["now"]))
     lines = {
         kind: [None if slot[key] is None else float(slot[key]) for slot in slots]

@@ -138,7 +138,8 @@ class MarketData:
         }
 
     def _session(self, view: ChargerView) -> Document:
-        stay, document = view.stay, self._charger(self.board.status(view, self.now), view)
+        stay = view.stay
+        document = self._charger(self.board.status(view, self.now), view)
         plan = stay.plan if stay else None
         return document | {
             "session": stay and stay.session,
