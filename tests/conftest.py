@@ -4,6 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.support.brokers import mosquitto_process
+from tests.support.commands import SHARED
 from tests.support.postgres import postgres_cluster
 
 settings.register_profile(
@@ -26,6 +27,14 @@ def mosquitto(tmp_path):
 def postgres():
     with postgres_cluster() as cluster:
         yield cluster
+
+
+def pytest_collection_modifyitems(config, items):
+    """Not a skip: that is for what `.ci/run` can install, and nothing can install these files."""
+    if not (SHARED / "data").exists():
+        left_out = [item for item in items if item.get_closest_marker("outside_data")]
+        items[:] = [item for item in items if item not in left_out]
+        config.hook.pytest_deselected(items=left_out)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -44,9 +44,9 @@ def test_three_ways_worked_on_paper():
     assert totals == [(6, 6, 90 + 105, 180), (6, 6, 30 + 45, 60), (6, 3, 30 + 36, 72)]
 
 
+@pytest.mark.outside_data
 def test_the_norwegian_log_where_it_is_at_hand():
-    if not (file := SHARED / "data" / "sessions_norway_apartments.csv").exists():
-        pytest.skip("the publishers' own files are not beside this checkout")
+    file = SHARED / "data" / "sessions_norway_apartments.csv"
     log = read_log(file, LogOptions(UTC))
     assert sorted(map(len, log.left_out.values())) == [17, 34]
     assert (len(log.sessions), log.sessions[-1].wh) == (6878 - 51, 20_140)

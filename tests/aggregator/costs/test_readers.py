@@ -262,9 +262,9 @@ def test_the_command(tmp_path):
     assert "too large" in fairplug("aggregator", "prices", path, status=2).stderr
 
 
+@pytest.mark.outside_data
 def test_the_publishers_own_files_where_they_are_at_hand():
-    if not (index := SHARED / "data" / "expected.json").exists():
-        pytest.skip("the publishers' own files are not beside this checkout")
+    index = SHARED / "data" / "expected.json"
     for name, entry in json.loads(index.read_text()).items():
         for want in filter(None, [entry, entry.get("alternative")]):
             series = read_prices(index.with_name(name), ReadOptions(want.get("column"))).series

@@ -116,9 +116,9 @@ def test_a_profile_with_several_columns_must_name_one(tmp_path):
         ("load_bdew_h25", {"unit": "kWh"}, "Europe/Berlin", "2024-06-05", 2773.430),
     ],
 )
+@pytest.mark.outside_data
 def test_real_profiles_where_they_are_at_hand(name, settings, zone, day, kwh):
-    if not (file := SHARED / "data" / f"{name}.csv").exists():
-        pytest.skip("the publishers' own files are not beside this checkout")
+    file = SHARED / "data" / f"{name}.csv"
     profile = read_profile(ProfileSettings(file=file, **settings), ZoneInfo(zone))
     midnight = int(datetime.fromisoformat(day).replace(tzinfo=ZoneInfo(zone)).timestamp())
     assert sum(profile(midnight + 900 * q) for q in range(96)) / 4 == pytest.approx(kwh, abs=0.002)

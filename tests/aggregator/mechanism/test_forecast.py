@@ -72,10 +72,9 @@ def test_an_early_car_leaves_the_cheap_slot_to_a_car_that_always_comes_late():
 
 
 @pytest.mark.parametrize(("steepness", "target"), [("mild", 99.3), ("steep", 99.3)])
+@pytest.mark.outside_data
 def test_the_small_benchmark_markets_where_they_are_at_hand(steepness, target):
     files = sorted(SHARED.glob(f"scenarios/day-30-{steepness}-*.json"))
-    if not files:
-        pytest.skip("the benchmark markets are not beside this checkout")
     best = json.loads((SHARED / "scenarios" / "optimal_welfare.json").read_text())
     shares = [run(read_scenario(f, print), "forecast").welfare / best[f.stem] for f in files]
     assert 100 * fmean(shares) / MILLION >= target
