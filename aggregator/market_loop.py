@@ -21,6 +21,7 @@ from aggregator.ledger.prices import PriceLedger
 from aggregator.market.rules import Enrolment
 from aggregator.market.session import Session
 from aggregator.market.settlement import Settle
+from protocol.cancellation import raise_if_cancelled
 from protocol.link import Link
 from protocol.messages import Hello, Receipt, Refusal
 from service.clock import Clock
@@ -79,8 +80,7 @@ class MarketLoop:
                     log.error("the ledger is unavailable", market=name, cause=cause)
                 self._last_trouble = cause
             # A task group that is failing already swallows a cancellation.
-            if (task := asyncio.current_task()) and task.cancelling():
-                raise asyncio.CancelledError
+            raise_if_cancelled()
             # The busier a process is, the less often it asks, which spreads the markets.
             await asyncio.sleep(STANDBY_SECONDS * min(5, 1 + markets_held()))
 

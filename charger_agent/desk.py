@@ -35,8 +35,8 @@ class AgentDesk:
     def __init__(self, name: str, home: Home, store: Store, outbox: Outbox) -> None:
         self._name, self.store, self._outbox = name, store, outbox
         latest = store.latest_session()
-        facts = (store.fact(Terms), store.fact(Preferences))
-        self.agent = Agent(home, facts[0], store.sessions(billed=False), facts[1], store.identity)
+        terms, preferences = store.fact(Terms), store.fact(Preferences)
+        self.agent = Agent(home, terms, store.sessions(billed=False), preferences, store.identity)
         self.agent.resume(latest)
         self.time = Timekeeper(latest.updated_at if latest else 0)
         self.trouble: str | None = None

@@ -22,6 +22,7 @@ import aiomqtt
 import structlog
 from msgspec import Meta, Struct
 
+from protocol.cancellation import raise_if_cancelled
 from protocol.messages import Down, Up
 from protocol.wire import encode
 
@@ -174,8 +175,7 @@ class Link:
             finally:
                 self.connected.clear()
             # The MQTT client can turn a cancellation into an error of its own while it closes.
-            if (task := asyncio.current_task()) and task.cancelling():
-                raise asyncio.CancelledError
+            raise_if_cancelled()
             await asyncio.sleep(wait * random.uniform(0.5, 1))
             wait = min(2 * wait, LONGEST_RECONNECT_SECONDS)
 

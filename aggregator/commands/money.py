@@ -62,14 +62,12 @@ def bills(
         write_csv(found, labels, sys.stdout)
     elif session is None:
         console().print(bill_table(found, zones) if found else "No bills.")
-    for each in found if session and not (as_json or as_csv) else ():
-        console().print(bill_view(each.bill, each.differences, zones.get(each.market, UTC)))
-        for entry in each.corrections:
-            print(
-                printable(
-                    f"Correction of {show(entry.amount, each.bill.terms.currency)}: {entry.reason}"
-                )
-            )
+    else:
+        for each in found:
+            console().print(bill_view(each.bill, each.differences, zones.get(each.market, UTC)))
+            for entry in each.corrections:
+                amount = show(entry.amount, each.bill.terms.currency)
+                print(printable(f"Correction of {amount}: {entry.reason}"))
 
 
 def settle(

@@ -304,7 +304,7 @@ class Agent:
             watts=session.watts,
             store=self._store,
         )
-        session.updated_at, session.receipted = int(now), False
+        session.updated_at = int(now)
         session.unanswered_since = session.unanswered_since or int(now)
         self._changed(session)
 
@@ -322,7 +322,7 @@ class Agent:
     def _on_receipt(self, receipt: Receipt) -> None:
         session = self.sessions.get(receipt.session)
         if session and session.update and session.update.seq == receipt.seq:
-            session.receipted, session.problem = True, receipt.problem
+            session.problem = receipt.problem
             session.unanswered_since = None
             self._changed(session)
 
@@ -340,7 +340,7 @@ class Agent:
         elif session.bill is None:
             self._note(session, check_bill(session, bill, self.terms or bill.terms))
             session.bill = bill
-            session.receipted = True
+            session.unanswered_since = None
             differences = session.differences
         elif session.bill != bill:
             differences = ("the bill is not the one that was first issued",)

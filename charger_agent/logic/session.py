@@ -66,7 +66,6 @@ class Session(Struct, kw_only=True):
     update: Update | None = None
     """The latest one. It is in the outbox until `receipted`."""
     updated_at: int = 0
-    receipted: bool = False
     unanswered_since: int | None = None
     """When the oldest update was made that no receipt has followed."""
 
@@ -79,6 +78,10 @@ class Session(Struct, kw_only=True):
     @property
     def ended(self) -> bool:
         return self.metering.left_at is not None
+
+    @property
+    def receipted(self) -> bool:
+        return self.update is not None and self.unanswered_since is None
 
     @property
     def answered(self) -> bool:

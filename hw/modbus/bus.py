@@ -16,6 +16,7 @@ from pymodbus.pdu import ModbusPDU
 from hw.interfaces import DeviceError
 from hw.modbus.register_map import SerialLine
 from hw.modbus.registers import Register
+from protocol.cancellation import raise_if_cancelled
 
 TIMEOUT_SECONDS = 1.0
 
@@ -85,8 +86,7 @@ class Bus:
             except (ModbusException, OSError) as error:
                 self._start_afresh()
                 # pymodbus reports a cancelled request as an error of its own.
-                if (task := asyncio.current_task()) and task.cancelling():
-                    raise asyncio.CancelledError from None
+                raise_if_cancelled()
                 raise DeviceError(f"{self._name} unit {unit} did not answer") from error
             self._quiet_until = time.monotonic() + self.gap_seconds * self._rtu
         if reply.isError():
