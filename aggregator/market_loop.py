@@ -44,6 +44,7 @@ class MarketLoop:
         self._prices = prices
         self._clock = clock
         self._last_trouble: str | None = None
+        self._ran_it = False
         self._inbox: list[Arrival] = []
         self._orders: set[Settle] = set()
         self._chargers: dict[str, Enrolment] = {}
@@ -70,10 +71,9 @@ class MarketLoop:
                 if await _in_thread(self.lease.acquire):
                     await asyncio.create_task(self._hold(link))
                 else:
-                    self.board.elsewhere = True
+                    self._stand_by()
             except* LeaseLostError:
-                self.board.elsewhere = True
-                log.warning("another process has taken the market", market=name)
+                self._stand_by()
             except* DBAPIError as errors:
                 cause = str(getattr(errors.exceptions[0], "orig", ""))
                 if cause != self._last_trouble:
@@ -84,7 +84,15 @@ class MarketLoop:
             # The busier a process is, the less often it asks, which spreads the markets.
             await asyncio.sleep(STANDBY_SECONDS * min(5, 1 + markets_held()))
 
+    def _stand_by(self) -> None:
+        """A process frozen within a write wakes to a dead connection, and only then finds out."""
+        if self._ran_it:
+            log.warning("another process has taken the market", market=self.board.settings.name)
+        self._ran_it = False
+        self.board.elsewhere = True
+
     async def _hold(self, link: Link) -> None:
+        self._ran_it = True
         try:
             self.board.take_over(self._clock.now())
             self._last_trouble = None

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import json
+import os
 import signal
 import subprocess
 
@@ -109,6 +110,19 @@ class Site:
         self._stack.callback(server.process.kill)
         return server
 
+    async def freeze(self, server, mid_write):
+        with self.engine.begin() as db:
+            if mid_write:
+                # Its next write waits for this row, and gets it only once the process is frozen.
+                db.exec_driver_sql("SELECT FROM leases FOR UPDATE")
+                await until(self._writes_waiting)
+            server.process.send_signal(signal.SIGSTOP)
+            await until(lambda: os.waitpid(server.process.pid, os.WUNTRACED | os.WNOHANG)[0])
+
+    def _writes_waiting(self):
+        with self.engine.begin() as db:
+            return db.exec_driver_sql("SELECT count(*) FROM pg_locks WHERE NOT granted").scalar()
+
     def slots(self):
         with self.engine.begin() as db:
             rows = db.exec_driver_sql("SELECT slot, missed FROM slots ORDER BY slot")
@@ -152,7 +166,10 @@ async def test_a_killed_process_is_replaced_before_the_next_gate(site, mosquitto
         assert db.exec_driver_sql("SELECT until FROM leases").scalar() == 0
 
 
-async def test_a_frozen_process_wakes_to_neither_command_nor_bill(site, mosquitto, tmp_path):
+@pytest.mark.parametrize("mid_write", [False, True], ids=["at any moment", "mid-write"])
+async def test_a_frozen_process_wakes_to_neither_command_nor_bill(
+    site, mosquitto, tmp_path, mid_write
+):
     # Each has a broker to itself, which shows who said what.
     (folder := tmp_path / "other").mkdir()
     with mosquitto_process(folder) as other:
@@ -162,7 +179,7 @@ async def test_a_frozen_process_wakes_to_neither_command_nor_bill(site, mosquitt
             successor = site.serve("successor", broker=address(other))
             old.plug_in()
             await old.commanded_for(0)
-            sleeper.process.send_signal(signal.SIGSTOP)
+            await site.freeze(sleeper, mid_write)
             await successor.says("running the market")
             await successor.says("broker connected")
             site.clock.set(at(1))
