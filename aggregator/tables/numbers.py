@@ -11,6 +11,17 @@ MISSING = frozenset(
     ["", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "n/a", "n/e", "na", "#n/a", "nan", "null", "none"]
 )
 
+CURRENCY_CODES = (
+    *("EUR", "GBP", "USD", "JPY", "DKK", "SEK", "NOK", "CHF", "PLN", "CZK", "HUF", "RON", "BGN"),
+    *("UAH", "RSD", "MKD", "AUD", "NZD", "CAD"),
+)
+
+_MONEY = "|".join([*CURRENCY_CODES, r"[€£$¥円]|euros?|yen|kr\.?|zł|kč"])
+_WITH_UNIT = re.compile(
+    rf"([-+\N{{MINUS SIGN}}(]?) ?({_MONEY})? ?([-+\N{{MINUS SIGN}}(]?[\d.,][\d.,' ]{{0,40}}\)?) ?"
+    rf"((?:{_MONEY}|p|pence|¢|ct?|cents?|[øö]re|rp\.?)?(?: ?(?:/|per) ?[km]wh)?|[km]?wh?)(\)?)",
+    re.IGNORECASE,
+)
 _SIGNS = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--", " '€£$¥円")
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]{0,40}|[.,]\d{1,40})([eE][-+]?\d{1,2})?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
@@ -19,6 +30,16 @@ _OTHER = {".": ",", ",": "."}
 
 def is_number(text: str) -> bool:
     return bool(_NUMBER.fullmatch(_clean(text)))
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """`25.3p` as 25.3 and p. Any other text comes back whole, with no unit."""
+    if text[-1:].isdecimal() and text[0].isdecimal():
+        return text, ""
+    if not (match := _WITH_UNIT.fullmatch(unicodedata.normalize("NFKC", text))):
+        return text, ""
+    sign, before, number, after, bracket = match.groups("")
+    return sign + number.strip() + bracket, f"{before} {after}".strip()
 
 
 def read_numbers(

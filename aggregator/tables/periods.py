@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from datetime import timedelta, timezone, tzinfo
 from itertools import groupby, pairwise
 
+from aggregator.tables.numbered import HOUR_WORDS, PERIOD_WORDS, numbered_periods
 from aggregator.tables.stamps import (
     DAY,
+    HOUR,
     DateOrder,
     Stamp,
     date_part,
@@ -21,18 +23,18 @@ from aggregator.tables.table import Table, words
 from aggregator.tables.times import TimeHints, date_order, in_sequence, moments, zone_in
 from protocol.parsing import InputError
 
-HOUR = 3600
-
 _END_WORDS = {"end", "ending", "ends", "to", "until", "till", "bis", "ende", "slut", "til", "fin"}
-_HOUR_WORDS = {"hour", "hours", "hr", "he", "stunde", "time", "timme", "heure", "hora", "uur"}
+_CLOCK_WORDS = {"start", "from", "end", "to", "von", "bis", "zeit", "uhrzeit", "hhmm"}
+_VALUE_WORDS = {"price", "preis", "pris", "cost", "rate", "mwh", "kwh", "wh", "kw", "w"}
 _ASIDE_WORDS = {"update", "updated", "created", "published", "intraday"}
+_WHOLE = re.compile(r"\d{1,4}(\.0+)?")
 
 
 @dataclass(frozen=True)
 class TimeColumns:
     start: int
     clock: int | None
-    """The time of day, where `start` holds only the date."""
+    """The time of day or the period's number, where `start` holds only the date."""
     end: int | None
     every: frozenset[int]
     """All the columns that hold times, used or not."""
@@ -44,6 +46,7 @@ class Periods:
     """None for a time that the clocks skipped."""
     ends: list[int | None]
     zone: tzinfo | None
+    stamped_at_end: bool = False
 
 
 def stamp_columns(table: Table) -> list[int]:
@@ -64,19 +67,48 @@ def find_time_columns(table: Table) -> TimeColumns:
         return bool(named[column] & _ASIDE_WORDS), bool(named[column] & _END_WORDS), not sure
 
     start = min(stamps, key=rank)
-    # A spreadsheet shows a bare date as that day's 00:00:00.
-    times = [split_range(text)[0].removesuffix(" 00:00:00") for text in table.sample(start)]
     clock = None
-    if clocks and not any(map(has_clock, times)):
-        clock = min(clocks, key=lambda column: bool(named[column] & _END_WORDS))
-    ends = [c for c in stamps + clocks if named[c] & _END_WORDS and c not in (start, clock)]
-    return TimeColumns(start, clock, ends[0] if ends else None, frozenset(stamps + clocks))
+    if clocks and not any(map(has_clock, table.sample(start))):
+        clock = min(clocks, key=lambda c: (bool(named[c] & _END_WORDS), _is_numbered(table, c)))
+    others = [c for c in stamps + clocks if c not in (start, clock) and not _is_numbered(table, c)]
+    end = next((column for column in others if named[column] & _END_WORDS), None)
+    return TimeColumns(start, clock, end, frozenset(stamps + clocks))
 
 
 def _holds_clocks(table: Table, column: int, heading: set[str]) -> bool:
-    cells = [split_range(cell) for cell in table.sample(column)]
-    clocks = [start for start, end in cells if ":" in start or end or heading & _HOUR_WORDS]
-    return 2 * sum(parse_clock(text) is not None for text in clocks) > len(cells)
+    timely = bool(heading & (HOUR_WORDS | PERIOD_WORDS)) and not heading & _VALUE_WORDS
+    cells = table.sample(column)
+    if _is_four_digit_clock(cells):
+        return timely or heading <= _CLOCK_WORDS or any(cell.startswith("00") for cell in cells)
+
+    def fits(start: str, end: str) -> bool:
+        if timely and _WHOLE.fullmatch(start):
+            return True
+        return bool(":" in start or end or timely) and parse_clock(start) is not None
+
+    return 2 * sum(fits(*split_range(cell)) for cell in cells) > len(cells)
+
+
+def _is_four_digit_clock(cells: Sequence[str]) -> bool:
+    """0030, or the 30 that a spreadsheet makes of it. No day has more than 100 periods."""
+    if not all(c.isdecimal() and len(c) <= 4 and parse_clock(c.zfill(4)) for c in cells):
+        return False
+    padded = any(len(cell) == 4 for cell in cells) and all(int(cell) % 5 == 0 for cell in cells)
+    return padded or any(int(cell) > 100 for cell in cells)
+
+
+def _is_numbered(table: Table, column: int) -> bool:
+    cells = table.sample(column)
+    return 2 * sum(map(bool, map(_WHOLE.fullmatch, cells))) > len(cells) and (
+        not _is_four_digit_clock(cells)
+    )
+
+
+def _ranges(table: Table, column: int) -> list[tuple[str, str]]:
+    texts = table.texts(column)
+    if _is_four_digit_clock(table.sample(column)):
+        texts = [text and text.zfill(4) for text in texts]
+    return [split_range(text) for text in texts]
 
 
 def read_periods(
@@ -85,41 +117,49 @@ def read_periods(
     """`values` are the rows' contents, which tell a repeated hour from a repeated row."""
     heading = " ".join(table.headings[c] for c in (columns.start, columns.clock) if c is not None)
     zone = zone_in(heading) or hints.zone
-    ranges = [split_range(text) for text in table.texts(columns.start)]
+    ranges = _ranges(table, columns.start)
     order = date_order(table, [start for start, _ in ranges], hints.order)
-    hour_numbers = None
     if columns.clock is not None:
-        clocks = [split_range(text) for text in table.texts(columns.clock)]
-        if all(start.isdecimal() and not end for start, end in clocks):
-            hour_numbers = [int(start) for start, _ in clocks]
-        days = [date_part(start) or start for start, _ in ranges]
-        ranges = [
-            (f"{d} {'0' if hour_numbers else c[0]}", c[1])
-            for d, c in zip(days, clocks, strict=True)
-        ]
-    stamps = [
-        _stamp(row.line, text, order) for row, (text, _) in zip(table.rows, ranges, strict=True)
-    ]
-    if hour_numbers:
-        stamps = _numbered_hours(stamps, hour_numbers, zone)
-    elif columns.clock is not None and words(heading) & _END_WORDS:
-        # Beside a date, "hour ending 00:00" is that day's last hour.
-        stamps = [each._replace(wall=each.wall + DAY * (each.wall % DAY == 0)) for each in stamps]
-    starts = in_sequence(stamps, zone, values)
-
+        dates = [date_part(start) or start for start, _ in ranges]
+        if _is_numbered(table, columns.clock):
+            days = _stamps(table, dates, order)
+            stamps, length = numbered_periods(table, columns.clock, days, zone, values)
+            starts = in_sequence(stamps, zone, values)
+            return Periods(starts, [start and start + length for start in starts], zone)
+        clocks = _ranges(table, columns.clock)
+        ranges = [(f"{day} {start}", end) for day, (start, end) in zip(dates, clocks, strict=True)]
+    stamps = _stamps(table, [start for start, _ in ranges], order)
     end_texts = [end for _, end in ranges]
     if columns.end is not None:
-        end_texts = [split_range(text)[0] for text in table.texts(columns.end)]
+        end_texts = [start for start, _ in _ranges(table, columns.end)]
+
+    at_end = not any(end_texts) and bool(words(heading) & _END_WORDS)
+    if columns.clock is not None and at_end:
+        # Beside a date, "hour ending 00:00" is that day's last hour.
+        stamps = [each._replace(wall=each.wall + DAY * (each.wall % DAY == 0)) for each in stamps]
+    elif columns.clock is not None and not any(end_texts) and _runs_to_24(clocks):
+        table.notes.append("The times run to 24:00 and never from 00:00, so they are read as ends.")
+        at_end = True
+    starts = in_sequence(stamps, zone, values)
     ends = [
         None if start is None or not text else _end(row.line, text, order, stamp, start, zone)
         for row, text, stamp, start in zip(table.rows, end_texts, stamps, starts, strict=True)
     ]
-    if not hour_numbers and words(heading) & _END_WORDS and not any(ends):
+    if at_end:
         lengths = infer_lengths(sorted({-time for time in starts if time is not None}))
         starts, ends = [time and time - lengths[-time] for time in starts], starts
     if zone is None and stamps and stamps[0].offset is not None:
         zone = timezone(timedelta(seconds=stamps[0].offset))
-    return Periods(starts, ends, zone)
+    return Periods(starts, ends, zone, at_end)
+
+
+def _runs_to_24(clocks: Sequence[tuple[str, str]]) -> bool:
+    seen = {clock.wall for text, _ in set(clocks) if (clock := parse_clock(text))}
+    return DAY in seen and 0 not in seen
+
+
+def _stamps(table: Table, texts: Sequence[str], order: DateOrder) -> list[Stamp]:
+    return [_stamp(row.line, text, order) for row, text in zip(table.rows, texts, strict=True)]
 
 
 def _stamp(line: int, text: str, order: DateOrder) -> Stamp:
@@ -128,29 +168,10 @@ def _stamp(line: int, text: str, order: DateOrder) -> Stamp:
     return stamp
 
 
-def _numbered_hours(days: list[Stamp], numbers: list[int], zone: tzinfo | None) -> list[Stamp]:
-    """0 to 23 are clock hours. 1 to 24 count the day's hours, of which there may be 23 or 25."""
-    if max(numbers) > 25 or (min(numbers) > 0 and max(numbers) < 23):
-        raise InputError("the hour numbers run neither from 0 nor up to 24: write them as 18:00")
-    pairs = list(zip(days, numbers, strict=True))
-    if min(numbers) == 0:
-        return [Stamp(day.wall + HOUR * number, None) for day, number in pairs]
-    midnights = {
-        day: moments(day, zone) or moments(Stamp(day.wall + HOUR, None), zone) for day in days
-    }
-    stamps = [Stamp(midnights[day][0] + HOUR * (number - 1), 0) for day, number in pairs]
-    # Some exports keep the clock's numbering on the short day, and leave out the skipped hour.
-    for index, (day, number) in enumerate(pairs):
-        length = moments(Stamp(day.wall + DAY, None), zone)[:1]
-        if length and length[0] - midnights[day][0] < DAY and (day, 24) in pairs:
-            stamps[index] = Stamp(day.wall + HOUR * (number - 1), None)
-    return stamps
-
-
 def _end(
     line: int, text: str, order: DateOrder, begun: Stamp, start: int, zone: tzinfo | None
 ) -> int:
-    if re.match(r"\d\d?(:|$)", text) and (clock := parse_clock(text)):
+    if re.match(r"\d\d?(:|(\d\d)?$)", text) and (clock := parse_clock(text)):
         wall = begun.wall // DAY * DAY + clock.wall
         stamp = Stamp(wall + DAY * (wall <= begun.wall - HOUR), clock.offset)
     else:

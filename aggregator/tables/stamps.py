@@ -1,13 +1,13 @@
 """One date and time as text, in the many ways that people and programs write them."""
 
 import re
-from datetime import date, timedelta
+from datetime import UTC, date, datetime
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
-DAY = 86_400
+HOUR, DAY = 3600, 86_400
 _EPOCH = date(1970, 1, 1)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "bst": 1, "west": 1, "cet": 1, "mez": 1}
@@ -24,7 +24,7 @@ _CLOCK = re.compile(
     r"\(?([a-z]{1,4})?(?:([-+])(\d\d?):?(\d\d)?)?\)?"
 )
 _RANGE = re.compile(r"\s+(?:-|\N{EN DASH}|to|bis)\s+|(?<=z)/")
-_CLOCK_RANGE = re.compile(r"(\d\d?(?::\d\d)?)[-\N{EN DASH}](\d\d?(?::\d\d)?)")
+_CLOCK_RANGE = re.compile(r"(\d\d?(?::?\d\d)?)[-\N{EN DASH}](\d\d?(?::?\d\d)?)")
 
 
 class Stamp(NamedTuple):
@@ -48,8 +48,10 @@ def date_part(text: str) -> str | None:
 
 
 def has_clock(text: str) -> bool:
-    match = _DATE.fullmatch(text)
-    return bool(match and match[2]) if match else parse_stamp(text, "dmy") is not None
+    # A spreadsheet shows a bare date as that day's 00:00:00.
+    start = split_range(text)[0].removesuffix(" 00:00:00")
+    match = _DATE.fullmatch(start)
+    return bool(match[2]) if match else parse_stamp(start, "dmy") is not None
 
 
 def is_stamp(text: str) -> bool:
@@ -103,9 +105,5 @@ def parse_clock(text: str) -> Stamp | None:
     return Stamp(seconds, size if sign == "+" else -size) if size <= 14 * 3600 else None
 
 
-def from_serial(text: str) -> str:
-    """A spreadsheet's count of days, such as 45413.25, as a date and time. Else `text` itself."""
-    if not re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", text):
-        return text
-    days, minutes = divmod(round(float(text.replace(",", ".")) * 1440), 1440)
-    return f"{date(1899, 12, 30) + timedelta(days)} {minutes // 60:02}:{minutes % 60:02}"
+def show_wall(stamp: Stamp) -> str:
+    return f"{datetime.fromtimestamp(stamp.wall, UTC):%Y-%m-%d %H:%M}"

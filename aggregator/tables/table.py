@@ -5,19 +5,15 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
-from itertools import pairwise
 from typing import Literal
 
-from aggregator.tables.grid import Grid, Row, read_grids
-from aggregator.tables.numbers import is_number, read_numbers
-from aggregator.tables.stamps import from_serial, is_stamp
+from aggregator.tables.date_cells import fill_dates_down, spell_out_serial_dates
+from aggregator.tables.grid import MOST_TITLE_ROWS, Grid, Row, read_grids
+from aggregator.tables.numbers import is_number, read_numbers, split_unit
+from aggregator.tables.stamps import is_stamp
 from protocol.parsing import InputError
 
-MOST_TITLE_ROWS = 100
-
 DecimalMark = Literal["point", "comma"]
-
-_TIME_WORDS = re.compile("time|date|start|zeit|datum|tid|plug")
 
 
 def fold(text: str) -> str:
@@ -49,8 +45,12 @@ class Table:
 
     def sample(self, column: int) -> list[str]:
         """Some of the column's filled cells, from all over it."""
+        # A stride can land on the same time every day, so the first rows count too.
+        rows = self.rows[:20] + self.rows[20 :: len(self.rows) // 50 + 1]
+        if all(cells := [row.cell(column) for row in rows]):
+            return cells
         filled = [cell for row in self.rows if (cell := row.cell(column))]
-        return filled[:: len(filled) // 50 + 1]
+        return filled[:20] + filled[20 :: len(filled) // 50 + 1]
 
     def numbers(self, column: int, decimal: DecimalMark | None = None) -> list[Decimal | None]:
         mark = decimal and {"point": ".", "comma": ","}[decimal]
@@ -60,8 +60,18 @@ class Table:
         except InputError as error:
             raise InputError(f"column {self.headings[column]!r}: {error}") from None
 
+    def take_units(self, column: int) -> list[str]:
+        """Leave bare numbers in the column, and return the unit that each cell had, if any."""
+        units = []
+        for row in self.rows:
+            number, unit = split_unit(row.cell(column))
+            if unit:
+                row.cells[column] = number
+            units.append(unit)
+        return units
+
     def is_numeric(self, column: int) -> bool:
-        return any(map(is_number, self.sample(column)))
+        return any(map(_is_amount, self.sample(column)))
 
     def matching(self, name: str, among: Sequence[int]) -> list[int]:
         """The columns with this heading, or failing that, those whose heading holds it."""
@@ -90,17 +100,20 @@ def read_table(data: bytes) -> Table:
 
 
 def find_table(grid: Grid) -> Table | None:
-    rows = _with_serial_dates_spelt_out(grid.rows)
+    rows = grid.rows
+    spell_out_serial_dates(rows)
+    notes = ["A row without a date takes the date above it."] if fill_dates_down(rows) else []
     if (found := _first_data_row(rows)) is None:
         return None
     first, time_column = found
-    above, body, notes = rows[:first], rows[first:], []
+    above, body, footers = rows[:first], rows[first:], []
     while not re.match(r"\d+([-/.:]\d|$)", body[-1].cell(time_column)) and len(body) > 1:
         if is_stamp(body[-1].cell(time_column)):
             break
-        notes.append(f"Line {body.pop().line} was taken for a footer, and left out.")
+        footers.append(body.pop().line)
+    notes += [f"Line {line} was taken for a footer, and left out." for line in footers[::-1][:5]]
 
-    header = _header(above, time_column)
+    header = _header(above, body[0], time_column)
     names = {tuple(row.cells) for row in above}
     body = [row for row in body if row.cells[0][:1] != "#" and tuple(row.cells) not in names]
     width = max((len(row.cells) for row in header or body), default=0)
@@ -112,7 +125,11 @@ def find_table(grid: Grid) -> Table | None:
         for column in range(width)
     ]
     title = " ".join(cell for row in above[: len(above) - len(header)] for cell in row.cells)
-    return Table(headings, body, title, grid.separator, notes[::-1][:5])
+    return Table(headings, body, title, grid.separator, notes)
+
+
+def _is_amount(text: str) -> bool:
+    return is_number(split_unit(text)[0])
 
 
 def _first_data_row(rows: Sequence[Row]) -> tuple[int, int] | None:
@@ -125,17 +142,15 @@ def _first_data_row(rows: Sequence[Row]) -> tuple[int, int] | None:
             if below and below[0] and 2 * sum(below) >= len(below) and not label:
                 return lone or (index, column)
             # A data row followed by a damaged one, or the only row.
-            if lone is None and not label and any(map(is_number, row.cells[column + 1 :])):
+            if lone is None and not label and any(map(_is_amount, row.cells[column + 1 :])):
                 lone = index, column
     return lone
 
 
-def _header(above: Sequence[Row], time_column: int) -> Sequence[Row]:
+def _header(above: Sequence[Row], first: Row, time_column: int) -> Sequence[Row]:
     """The heading row, and a row of units under it if there is one."""
-    if not above or len(above[-1].cells) < 2:
+    if not above or _is_title(above[-1], first):
         return []
-    if above[-1].cells[0] and not any(above[-1].cells[1:]):
-        return []  # A title, padded with empty cells.
     unit = re.compile(r"[\[(].*[\])]|.{0,6}/ ?[km]wh|[km]wh?|utc|cet|", re.IGNORECASE)
     if len(above) > 1 and sum(map(bool, above[-2].cells)) > 1:
         cells = above[-1].cells
@@ -146,10 +161,8 @@ def _header(above: Sequence[Row], time_column: int) -> Sequence[Row]:
     return above[-1:]
 
 
-def _with_serial_dates_spelt_out(rows: list[Row]) -> list[Row]:
-    for above, row in pairwise(rows[:MOST_TITLE_ROWS]):
-        for column, cell in enumerate(row.cells):
-            if from_serial(cell) != cell and _TIME_WORDS.search(fold(above.cell(column))):
-                for each in (each for each in rows if each.cell(column)):
-                    each.cells[column] = from_serial(each.cells[column])
-    return rows
+def _is_title(row: Row, first: Row) -> bool:
+    """It has one cell, or it stops short of some text and of every number in the first data row."""
+    reach = max(column for column, cell in enumerate(row.cells) if cell) + 1
+    beyond = {_is_amount(cell) for cell in first.cells[reach:] if cell}
+    return reach == 1 or (len(beyond) == 2 and not any(map(_is_amount, first.cells[:reach])))

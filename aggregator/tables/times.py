@@ -9,7 +9,7 @@ from functools import lru_cache
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
-from aggregator.tables.stamps import DAY, DateOrder, Stamp, date_part, parse_date
+from aggregator.tables.stamps import DAY, DateOrder, Stamp, date_part, parse_date, show_wall
 from aggregator.tables.table import Table, fold, words
 from protocol.parsing import InputError
 
@@ -79,9 +79,8 @@ def moments(stamp: Stamp, zone: tzinfo | None) -> tuple[int, ...]:
     if stamp.offset is not None:
         return (stamp.wall - stamp.offset,)
     if zone is None:
-        example = f"{_EPOCH + timedelta(seconds=stamp.wall):%Y-%m-%d %H:%M}"
         raise MissingZoneError(
-            f"{example} has no time zone: give --timezone, as UTC or Europe/Oslo"
+            f"{show_wall(stamp)} has no time zone: give --timezone, as UTC or Europe/Oslo"
         )
     if (offset := _steady_offset(stamp.wall // DAY, zone)) is not None:
         return (stamp.wall - offset,)

@@ -1,4 +1,23 @@
-"""Documents in the publishers' formats, with prices of our own."""
+"""Documents in the publishers' formats, with prices of our own, and a short way to read them."""
+
+from datetime import UTC
+
+from aggregator.costs.readers import ReadOptions, parse_prices
+from service.local_time import show_time
+
+
+def read(text, encoding="utf-8", **options):
+    return parse_prices(
+        text if isinstance(text, bytes) else text.encode(encoding), ReadOptions(**options)
+    )
+
+
+def rows(file):
+    """UTC time of day, minutes, and price."""
+    return [
+        (show_time(start, UTC, "%H:%M"), (end - start) // 60, float(price))
+        for start, end, price in file.series.intervals
+    ]
 
 
 def period(start, end, minutes, points, sequence=None, curve="A03"):

@@ -7,21 +7,19 @@ from decimal import Decimal
 
 from aggregator.costs.readers.a44 import NothingPublishedError
 from aggregator.costs.readers.choose import choose_series
-from aggregator.costs.readers.publishers import PLAIN, Publisher, recognise
-from aggregator.costs.readers.units import Unit, unit_in
+from aggregator.costs.readers.price_unit import take_price_unit
+from aggregator.costs.readers.publishers import recognise
+from aggregator.costs.readers.units import Unit
 from aggregator.costs.series import Interval, PriceSeries
 from aggregator.tables.periods import Periods, find_time_columns, infer_lengths, read_periods
 from aggregator.tables.stamps import DateOrder
-from aggregator.tables.table import DecimalMark, Table, listing, words
+from aggregator.tables.table import DecimalMark, Table
 from aggregator.tables.times import TimeHints
 from protocol.parsing import InputError
 from service.local_time import show_time
 
 LARGEST_VALUE = 10**6
 MOST_GAPS_LISTED = 10
-
-_UNIT_WORDS = {"unit", "units", "uom", "currency", "einheit"}
-_UNITS = "kWh, MWh, ct/kWh or p/kWh"
 
 
 @dataclass(frozen=True)
@@ -51,7 +49,7 @@ def interpret(table: Table, options: ReadOptions) -> PriceFile:
         publisher.prepare(table)
     times = find_time_columns(table)
     column, name = choose_series(table, times.every, options.column, publisher.column)
-    unit = _unit(table, column, publisher, options.unit)
+    unit = take_price_unit(table, column, publisher, options.unit)
     numbers = table.numbers(column, options.decimal)
     hints = TimeHints(publisher.zone or options.zone, options.date_order or publisher.order)
     periods = read_periods(table, times, hints, numbers)
@@ -100,32 +98,6 @@ def intervals_of(
             first, second = sorted((last_line, line))
             raise InputError(f"lines {first} and {second} disagree about {_utc(interval.start)}")
     return intervals
-
-
-def _unit(table: Table, column: int, publisher: Publisher, given: str | None) -> Unit:
-    unit = unit_in(table.headings[column])
-    for other, heading in enumerate(table.headings):
-        if words(heading) & _UNIT_WORDS and other != column and not table.is_numeric(other):
-            labels = sorted({text for text in table.texts(other) if text})
-            if len({unit_in(label) for label in labels}) > 1:
-                raise InputError(f"column {heading!r} mixes {listing(labels)}")
-            unit |= unit_in("".join(labels[:1]))
-    unit |= Unit(currency=unit_in("".join(table.sample(column)[:1])).currency)
-    titled = unit_in(table.title)
-    open_question = unit.energy is None or (unit.hundredths is None and titled.hundredths)
-    if open_question and titled.energy and publisher.unit.currency is None:
-        unit |= titled
-        table.notes.append(f"The unit, {unit}, is taken from the title.")
-    if unit.energy is None and given is None and publisher is PLAIN:
-        table.notes.append("A plain start,price table is read as per kWh; --unit changes that.")
-    unit |= publisher.unit
-    if given is not None:
-        if unit_in(given).energy is None:
-            raise InputError(f"--unit: expected one like {_UNITS}, or EUR/MWh; got {given!r}")
-        return unit_in(given) | unit
-    if unit.energy is None:
-        raise InputError(f"{table.headings[column]!r} states no unit: give --unit {_UNITS}")
-    return unit
 
 
 def _utc(moment: int) -> str:

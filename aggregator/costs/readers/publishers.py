@@ -8,7 +8,6 @@ from zoneinfo import ZoneInfo
 from aggregator.costs.readers.units import Unit
 from aggregator.tables.stamps import DateOrder
 from aggregator.tables.table import Table, fold
-from protocol.parsing import InputError
 
 
 @dataclass(frozen=True)
@@ -22,17 +21,6 @@ class Publisher:
     column: str | None = None
     """The price to take when the user names none."""
     prepare: Callable[[Table], None] | None = None
-
-
-def _jepx_codes_to_times(table: Table) -> None:
-    column = table.choose("時刻コード", range(len(table.headings)), "the time code")
-    for row in table.rows:
-        if not re.fullmatch(r"(0?[1-9]|[1-3]\d|4[0-8])(\.0+)?", code := row.cell(column)):
-            raise InputError(f"line {row.line}: the time code {code[:20]!r} is not 1 to 48")
-        half_hours = int(float(code))
-        row.cells[column] = "-".join(
-            f"{n // 2}:{n % 2 * 30:02}" for n in (half_hours - 1, half_hours)
-        )
 
 
 def _name_energy_stats_columns(table: Table) -> None:
@@ -53,7 +41,6 @@ PUBLISHERS = (
         Unit("kWh", False, "JPY"),
         ZoneInfo("Asia/Tokyo"),
         column="システムプライス",
-        prepare=_jepx_codes_to_times,
     ),
     Publisher("ENTSO-E export", r"(^|\|)mtu\b", _PER_MWH, order="dmy", column="day-ahead"),
     Publisher("ENTSO-E document A44", r"\|price\.amount\|", _PER_MWH),

@@ -4,16 +4,17 @@ import re
 from dataclasses import dataclass
 from decimal import Decimal
 
+from aggregator.tables.numbers import CURRENCY_CODES
 from aggregator.tables.table import fold, words
 
-_CODES = "EUR GBP USD JPY DKK SEK NOK CHF PLN CZK HUF RON BGN AUD NZD CAD"
-_CURRENCIES = {code.lower(): code for code in _CODES.split()}
+_CURRENCIES = {code.lower(): code for code in CURRENCY_CODES}
 _CURRENCIES |= {"euro": "EUR", "yen": "JPY", "€": "EUR", "£": "GBP", "円": "JPY", "¥": "JPY"}
 _PENCE = {"p", "pence", "penny", "gbx", "pp", "ppkwh"}
 _HUNDREDTHS = re.compile(
     r"(eur|euro|us)?(c|cts?|cents?)|centimes?|c[eé]ntimos?|[øöo]re|rp|rappen|snt|gr"
 )
-_NO_MONEY = {"price", "preis", "pris", "prijs", "prix", "cost", "rate", "kr", "zł", "kč", "dollars"}
+_NOT_HUNDREDTHS = {"price", "preis", "pris", "prijs", "prix", "cost", "rate", "currency"}
+_NOT_HUNDREDTHS |= {"kr", "zł", "kč", "dollars"}
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,9 @@ class Unit:
         """This one, with its unknown parts from `other`."""
         hundredths = other.hundredths if self.hundredths is None else self.hundredths
         return Unit(self.energy or other.energy, hundredths, self.currency or other.currency)
+
+    def contradicts(self, other: "Unit") -> bool:
+        return self | other != other | self
 
     def __str__(self) -> str:
         money = self.currency or "the main currency unit"
@@ -54,7 +58,7 @@ def unit_in(text: str) -> Unit:
     if (
         money
         and not currency
-        and fold(money[1]) not in _NO_MONEY
+        and fold(money[1]) not in _NOT_HUNDREDTHS
         and not re.fullmatch("[A-Z]{3}", money[1])
     ):
         return Unit()  # It may be a hundredth that we do not know.

@@ -3,33 +3,19 @@
 import io
 import json
 import zipfile
-from datetime import UTC, datetime
+from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import openpyxl
 import pytest
 
-from aggregator.costs.readers import ReadOptions, parse_prices, read_prices
+from aggregator.costs.readers import ReadOptions, read_prices
 from protocol.parsing import InputError
 from service.local_time import iso_utc, show_time
 from tests.support.commands import SHARED, fairplug
-from tests.support.prices import a44, period
+from tests.support.prices import a44, period, read, rows
 
 BERLIN = ZoneInfo("Europe/Berlin")
-
-
-def read(text, encoding="utf-8", **options):
-    return parse_prices(
-        text if isinstance(text, bytes) else text.encode(encoding), ReadOptions(**options)
-    )
-
-
-def rows(file):
-    """UTC time of day, minutes, and price."""
-    return [
-        (show_time(start, UTC, "%H:%M"), (end - start) // 60, float(price))
-        for start, end, price in file.series.intervals
-    ]
 
 
 # Each holds 0.1 for the hour from 10:00 UTC on 13 January 2024, and -0.025 for the hour after.

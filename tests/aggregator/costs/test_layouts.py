@@ -1,0 +1,186 @@
+"""Price tables as people lay them out by hand."""
+
+from decimal import Decimal
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from protocol.parsing import InputError
+from service.local_time import show_time
+from tests.support.prices import read, rows
+
+LONDON = ZoneInfo("Europe/London")
+AGILE = "2024-01-13T10:00:00Z,10:00,C,London,10\n2024-01-13T10:30:00Z,10:30,C,London,-2.5\n"
+
+
+def numbered(heading, **days):
+    lines = (f"2024-{day[1:3]}-{day[3:]},{n},{n}\n" for day, ns in days.items() for n in ns)
+    return f"Date,{heading},GBP/kWh\n{''.join(lines)}"
+
+
+def local_times(file):
+    return {
+        int(price): show_time(start, LONDON, "%H:%M %Z")
+        for start, _, price in file.series.intervals
+    }
+
+
+@pytest.mark.parametrize(
+    "title", ["Agile prices,London", "Agile,London,,,", "Exported,2024-01-14", "Agile,C,2024"]
+)
+def test_a_title_of_several_cells_over_a_table_with_no_headings(title):
+    assert rows(read(f"{title}\n{AGILE}")) == [("10:00", 30, 0.1), ("10:30", 30, -0.025)]
+
+
+def test_headings_that_leave_out_a_column_of_remarks_are_no_title():
+    assert rows(read("time UTC,EUR/MWh,,\n2024-01-13 10:00,100,checked,2")) == [("10:00", 60, 0.1)]
+
+
+@pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.parametrize("minutes", [60, 30, 15])
+@pytest.mark.parametrize(("day", "hours"), [("d0613", 24), ("d0331", 23), ("d1027", 25)])
+def test_numbered_periods_fill_the_day(day, hours, minutes, first):
+    numbers = range(first, first + hours * 60 // minutes)
+    file = read(numbered("Settlement Period", **{day: numbers}), zone=LONDON)
+    assert [row[1:] for row in rows(file)] == [(minutes, number) for number in numbers]
+    assert (local_times(file)[first][:5], file.series.gaps) == ("00:00", [])
+    assert file.notes == [f"'Settlement Period' is read as {minutes}-minute periods from midnight."]
+
+
+@pytest.mark.parametrize(
+    ("days", "number", "time"),
+    [
+        ({"d0331": [1, 2, *range(5, 49)]}, 5, "02:00 BST"),
+        ({"d0331": range(1, 47)}, 5, "03:00 BST"),
+        ({"d1027": range(1, 49)}, 5, "02:00 GMT"),
+        ({"d1027": range(1, 51)}, 5, "01:00 GMT"),
+        ({"d0612": range(1, 49), "d0613": range(1, 25)}, 24, "11:30 BST"),
+        ({"d0613": range(48, 0, -1)}, 48, "23:30 BST"),
+    ],
+)
+def test_where_a_numbered_period_falls(days, number, time):
+    assert local_times(read(numbered("Period", **days), zone=LONDON))[number] == time
+
+
+def test_a_form_with_room_for_fifty_periods_and_a_heading_that_gives_the_length():
+    text = numbered("SP", d0613=range(1, 49)) + "2024-06-13,49,\n2024-06-13,50,\n"
+    assert local_times(read(text, zone=LONDON))[48] == "23:30 BST"
+    assert rows(read(numbered("Half hour", d0113=[3]), zone=LONDON)) == [("01:00", 30, 3)]
+
+
+@pytest.mark.parametrize(
+    ("days", "message"),
+    [
+        ({"d0613": range(1, 11)}, "reaches 24, 48 or 96 on no day"),
+        ({"d0613": range(1, 51)}, "line 50: 2024-06-13 has periods 1 to 48, and no 49"),
+        ({"d0612": range(1, 25), "d0613": range(1, 97)}, "06-12 has 24 periods, and other .* 96"),
+        ({"d0612": range(1, 49), "d0613": range(48)}, "line 49: .* 0 to 47, and no 48"),
+        ({"d0613": [*range(1, 48), 4.5]}, "line 49: Period '4.5' is not a number such as 1"),
+    ],
+)
+def test_periods_that_cannot_be_placed(days, message):
+    with pytest.raises(InputError, match=message):
+        read(numbered("Period", **days), zone=LONDON)
+
+
+@pytest.mark.parametrize(
+    ("heading", "times"),
+    [
+        ("Time", "0000 0030 0100 0130"),
+        ("Time", "0 30 100 130"),
+        ("HH start", "0000 0030 0100 0130"),
+        ("Klokkeslett", "0000 0030 0100 0130"),
+        ("Period", "0000-0030 0030-0100 0100-0130 0130-0200"),
+        ("From,To", "0,30 30,100 100,130 130,200"),
+        ("Time ending", "0030 0100 0130 0200"),
+        ("Period,Time", "1,00:00 2,00:30 3,01:00 4,01:30"),
+    ],
+)
+def test_times_without_a_colon(heading, times):
+    lines = "".join(f"2024-01-13,{time},{n}\n" for n, time in enumerate(times.split()))
+    found = rows(read(f"Date,{heading},GBP/kWh\n{lines}", zone=LONDON))
+    assert found == [("00:00", 30, 0), ("00:30", 30, 1), ("01:00", 30, 2), ("01:30", 30, 3)]
+
+
+def test_clock_hours_need_not_fill_a_day():
+    assert rows(read(numbered("Hour", d0113=[0, 5]), zone=LONDON))[1] == ("05:00", 60, 5)
+
+
+def test_bare_times_are_known_in_a_table_of_any_length():
+    days = [f"2024-{month:02}-{day:02}" for month in (1, 2) for day in range(1, 26)][:49]
+    lines = (f"{day},{n // 2 * 100 + n % 2 * 30},1\n" for day in days for n in range(48))
+    found = rows(read(f"Date,Time,GBP/kWh\n{''.join(lines)}", zone=LONDON))
+    assert (len(found), found[-1]) == (49 * 48, ("23:30", 30, 1))
+
+
+def test_times_that_run_to_2400_are_ends():
+    file = read("Date,Time,GBP/kWh\n2024-01-13,2330,1\n2024-01-13,2400,2", zone=LONDON)
+    assert rows(file) == [("23:00", 30, 1), ("23:30", 30, 2)]
+    assert "read as ends" in file.notes[0]
+
+
+def test_a_price_whose_heading_speaks_of_time_is_no_clock():
+    text = "start,Real time price per MWh\n2024-01-13T10:00Z,12\n2024-01-13T11:00Z,20"
+    assert rows(read(text)) == [("10:00", 60, 0.012), ("11:00", 60, 0.02)]
+
+
+@pytest.mark.parametrize("dates", [("13/01/2024", "14/01/2024"), ("45304", "45305")])
+def test_a_date_on_the_first_row_of_each_day_only(dates):
+    text = "Date,Time,GBP/kWh\n{},22:00,1\n,23:00,2\n{},00:00,3\n,01:00,4\n,Total,10\n"
+    file = read(text.format(*dates), zone=LONDON)
+    assert rows(file) == [("22:00", 60, 1), ("23:00", 60, 2), ("00:00", 60, 3), ("01:00", 60, 4)]
+    assert file.series.gaps == []
+    assert file.notes == [
+        "A row without a date takes the date above it.",
+        "Line 6 was taken for a footer, and left out.",
+    ]
+
+
+def test_a_forgotten_date_is_not_hidden_by_the_one_above():
+    text = "Date,Time,GBP/kWh\n2024-01-13,00:00,1\n,12:00,2\n,00:00,3\n"
+    with pytest.raises(InputError, match="lines 2 and 4 disagree"):
+        read(text, zone=LONDON)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "price", "currency"),
+    [
+        ("Rate", "25.3p", "0.253", "GBP"),
+        ("Rate (p/kWh)", "-2.1 p", "-0.021", "GBP"),
+        ("Agile", "25.3p/kWh", "0.253", "GBP"),
+        ("Preis", "25,3\N{NO-BREAK SPACE}ct/kWh", "0.253", None),
+        ("Preis", "1.085,5 €/MWh", "1.0855", "EUR"),
+        ("Price per kWh", "-£0.25", "-0.25", "GBP"),
+        ("Price per kWh", "(£0.25)", "-0.25", "GBP"),
+        ("Price", "CHF 0.25 per kWh", "0.25", "CHF"),
+        ("Pris", "85 øre", "0.85", None),
+        ("Day-ahead Price [Currency/MWh]", "56.5 PLN", "0.0565", "PLN"),
+    ],
+)
+def test_a_unit_in_the_cell(heading, cell, price, currency):
+    series = read(f"When;{heading}\n2024-01-13T10:00Z;{cell}\n2024-01-13T11:00Z;{cell}").series
+    assert ({each.price for each in series.intervals}, series.currency) == (
+        {Decimal(price)},
+        currency,
+    )
+
+
+def test_a_bare_number_among_pence_is_noted():
+    file = read("start,price\n2024-01-13T10:00Z,25p\n2024-01-13T11:00Z,24")
+    assert rows(file) == [("10:00", 60, 0.25), ("11:00", 60, 0.24)]
+    assert file.notes == ["Cells with no unit, as on line 3, are read in p too."]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "message"),
+    [
+        ("per kWh", ("99p", "£1.02"), "line 3 is in £, but earlier ones are in p"),
+        ("per kWh", ("€1", "£1"), "line 3 is in £, but earlier ones are in €"),
+        ("GBP/MWh", ("25p", "26p"), "disagrees with its cells: give --unit"),
+        ("Used", ("2 kWh", "3 kWh"), "line 2: an amount in kWh is not a price"),
+        ("p/kWh", ("25", "26k"), "line 3: '26k' is not a number"),
+    ],
+)
+def test_units_that_disagree(heading, cells, message):
+    with pytest.raises(InputError, match=message):
+        read(f"t,{heading}\n2024-01-13T10:00Z,{cells[0]}\n2024-01-13T11:00Z,{cells[1]}")
