@@ -124,9 +124,8 @@ async def _look(charger: Charger | None, meter: Meter | None) -> tuple[dict[str,
         if meter:
             reading = await meter.read()
     except DeviceError as error:
-        fault = (
-            fault if charger else str(error)
-        )  # A wallbox's meter may be an option that it lacks.
+        if charger is None:  # A wallbox's meter may be an option that it lacks.
+            fault = str(error)
     line = {
         "state": state,
         "power_w": reading.power_w,

@@ -10,6 +10,7 @@ from hw.ocpp.samples import Samples
 LARGEST_STEP_WH = 50_000
 """A larger step waits for a second sample. The agent itself is far stricter about bills."""
 LATE_SAMPLE_WH = 500
+MOST_TRANSACTIONS = 100
 
 
 @dataclass
@@ -28,6 +29,7 @@ class Station:
     power_w: float | None = None
 
     _closed: deque[str] = field(default_factory=lambda: deque(maxlen=20))
+    _owners: dict[str, float] = field(default_factory=dict)
     _latest: str = ""
     _base_wh: float = 0
     """What to add, should the transaction's own counter prove to start from zero."""
@@ -44,6 +46,16 @@ class Station:
     def counter_lags_power(self) -> bool:
         """As when whole kWh are labelled Wh."""
         return self._expected_wh > 500 and self._counted_wh < self._expected_wh / 10
+
+    def is_ours(self, connector: float | None, transaction: object) -> bool:
+        """On a box with several sockets, only some of a transaction's messages name theirs."""
+        if connector is None:
+            connector = self._owners.get(str(transaction), self.connector)
+        elif connector and transaction:
+            self._owners[str(transaction)] = connector
+            if len(self._owners) > MOST_TRANSACTIONS:
+                del self._owners[next(iter(self._owners))]
+        return connector == self.connector
 
     def set_state(self, state: Pilot, status: str, fault: str | None = None) -> None:
         self.state, self.status, self.fault = state, status, fault

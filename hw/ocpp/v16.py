@@ -29,13 +29,13 @@ class Version16(Dialect):
         station = self.station
         connector = number(payload.get("connectorId"))
         transaction = payload.get("transactionId")
-        ours = connector in (None, station.connector)
+        ours = station.is_ours(connector, transaction)
         if action == "Authorize":
             return {"idTagInfo": ACCEPTED}
         if action == "StartTransaction":
             # From the clock, so that ids stay unique across our restarts.
             self._last_id = max(self._last_id + 1, int(station.now()) % 10**9)
-            if ours:
+            if station.is_ours(connector, self._last_id):
                 station.open(self._last_id, number(payload.get("meterStart")), seen_starting=True)
             return {"transactionId": self._last_id, "idTagInfo": ACCEPTED}
         if action == "StatusNotification":
@@ -51,7 +51,7 @@ class Version16(Dialect):
             station.take(
                 read_samples(payload.get("meterValue")), transaction or None, whole_station=not ours
             )
-        elif action == "StopTransaction":
+        elif action == "StopTransaction" and ours:
             if wh := number(payload.get("meterStop")):
                 station.count(wh, in_transaction=True)
             station.close(transaction)

@@ -23,7 +23,8 @@ class Version201(Dialect):
 
     def handle_own(self, action: str, payload: Payload) -> Payload | None:
         evse = number(payload.get("evseId", mapping(payload.get("evse")).get("id")))
-        ours = evse in (None, self.station.connector)
+        transaction = mapping(payload.get("transactionInfo")).get("transactionId")
+        ours = self.station.is_ours(evse, transaction)
         if action == "StatusNotification" and ours:
             self._on_status(str(payload.get("connectorStatus")), payload.get("connectorId"))
         elif action == "MeterValues" and (ours or evse == 0):

@@ -150,6 +150,42 @@ async def test_the_stations_meter_is_used_only_until_the_connector_has_its_own()
         assert seen == [1000, 1010, 1010, 1020]
 
 
+@pytest.mark.parametrize("seen_starting", [True, False])
+async def test_the_end_of_the_other_sockets_transaction_is_not_ours(seen_starting):
+    async with ocpp_box() as box:
+        await box.boot("Charging")
+        await box.meter(5000)
+        if seen_starting:
+            theirs = await box.say("StartTransaction", connectorId=2, idTag="x", meterStart=4000)
+        else:
+            theirs = {"transactionId": 77}
+            await box.say("MeterValues", connectorId=2, meterValue=[], **theirs)
+        await box.say("StopTransaction", transactionId=theirs["transactionId"], meterStop=9000)
+        assert (await box.charger.state(), await box.meter(5100)) == (Pilot.C, 5100)
+
+
+async def test_the_other_evses_events_are_not_ours_though_only_the_first_names_it():
+    async def event(kind, name, state, wh, **fields):
+        await box.say(
+            "TransactionEvent",
+            eventType=kind,
+            transactionInfo={"transactionId": name, "chargingState": state},
+            meterValue=[{"sampledValue": [{"value": wh}]}],
+            **fields,
+        )
+        return await box.charger.state(), (await box.charger.read()).energy_wh
+
+    async with ocpp_box(protocols=("ocpp2.0.1",)) as box:
+        seen = [
+            await event("Started", "ours", "Charging", 5000, evse={"id": 1}),
+            await event("Started", "theirs", "Charging", 8000, evse={"id": 2}),
+            await event("Updated", "theirs", "Charging", 8500),
+            await event("Ended", "theirs", "Idle", 9000),
+            await event("Updated", "ours", "Charging", 5100),
+        ]
+        assert seen == [(Pilot.C, 5000)] * 4 + [(Pilot.C, 5100)]
+
+
 @pytest.mark.parametrize(("before", "start"), [(3000, 0), (5_000_000, 5_000_000)])
 async def test_a_count_from_zero_stays_joined_to_the_counter_before_it(before, start):
     async with ocpp_box() as box:
