@@ -31,6 +31,7 @@ LONGEST_REPEAT_SECONDS = 300.0
 LONGEST_RECONNECT_SECONDS = 30.0
 LONGEST_HOLD_BACK_SECONDS = 15.0
 _BATCH = 100
+_REFUSED = 0x80
 
 Port = Annotated[int, Meta(ge=1, le=65535)]
 Host = Annotated[str, Meta(pattern=r"^[A-Za-z0-9_:][A-Za-z0-9_.:%-]{0,252}\Z")]
@@ -186,7 +187,8 @@ class Link:
             client.pending_calls_threshold = _BATCH
             wanted = self._subscription
             for topics in [wanted] if isinstance(wanted, str) else wanted:
-                await client.subscribe(topics)
+                if any(code == _REFUSED for code in await client.subscribe(topics)):
+                    raise aiomqtt.MqttError(f"this login may not subscribe to {topics}")
             log.info("broker connected", broker=repr(broker))
             self._outgoing = asyncio.Queue()
             self.connected.set()

@@ -19,10 +19,11 @@ from aggregator.access.allowance import BURST
 from aggregator.access.certificates import make_certificates
 from aggregator.access.enrolment import plain_name
 from charger_agent.settings import AgentSettings
-from protocol.link import Broker, new_client
+from protocol.link import Broker, Link, new_client
 from protocol.wire import AGGREGATOR_LOGIN, ROOT
 from service.address import free_port
 from service.settings import load_settings
+from service.tasks import running
 from tests.support.brokers import program
 from tests.support.commands import ROOT as CHECKOUT
 from tests.support.commands import command, fairplug
@@ -132,6 +133,13 @@ async def test_a_charger_has_its_own_topics_and_no_others(site):
         _, welcome = await hello(ben, "ben", 2)
         assert (welcome["asked_at"], welcome["terms"]["rate"]) == (2, 2)
         assert (await hello(anna, "anna", 3))[1]["asked_at"] == 3
+
+
+async def test_a_link_says_when_its_topic_is_refused(site):
+    link = Link(site.anna, "test", "home/power-limit", lambda *_: None)
+    async with charger(site.anna), running(link.run()):
+        await until(lambda: link.problem or link.connected.is_set())
+        assert link.problem == "this login may not subscribe to home/power-limit"
 
 
 async def test_strangers_are_refused(site):
