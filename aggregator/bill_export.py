@@ -11,7 +11,7 @@ from rich.table import Table
 from aggregator.ledger.bills import IssuedBill
 from protocol.messages import Line
 from protocol.money import show, to_decimal
-from service.bill_view import check_label
+from service.bill_view import check_label, remarks
 from service.local_time import iso_utc, show_time
 from service.terminal import kwh, table
 
@@ -52,7 +52,7 @@ def summary(issued: IssuedBill, labels: Labels) -> dict[str, object]:
         _kwh(bill.billed_wh),
         _kwh(sum(line.wh for line in bill.outside)),
         Decimal(show(bill.total, bill.terms.currency)),
-        to_decimal(sum(each.amount for each in issued.corrections)),
+        to_decimal(issued.due - bill.total),
         bill.terms.currency,
         _kwh(bill.curtailed_wh),
         check_label(issued.differences).lower(),
@@ -121,11 +121,9 @@ def bill_table(bills: Iterable[IssuedBill], zones: Mapping[str, tzinfo]) -> Tabl
             each.charger,
             each.bill.session,
             show_time(each.bill.metering.left_at or 0, zones.get(each.market, UTC)),
-            kwh(each.bill.billed_wh),
-            f"{show(each.bill.total, each.bill.terms.currency)} {each.bill.terms.currency}",
-            check_label(each.differences)
-            + ", curtailed" * bool(each.bill.curtailed_wh)
-            + ", corrected" * bool(each.corrections),
+            kwh(each.wh),
+            f"{show(each.due, each.bill.terms.currency)} {each.bill.terms.currency}",
+            remarks(each),
         )
         for each in bills
     )

@@ -29,7 +29,7 @@ from aggregator.sources import open_sources
 from aggregator.web.app import LOGIN_SECONDS, PACKAGE, PUBLIC, OperatorPages
 from aggregator.web.monitoring import Health
 from protocol.link import Link
-from protocol.messages import Refusal
+from protocol.messages import LONGEST_SENTENCE, Refusal
 from protocol.parsing import InputError
 from protocol.wire import charger_of, decode_up, subscription
 from service.clock import Clock
@@ -170,4 +170,4 @@ class AggregatorDaemon:
             log.warning("message refused", charger=name, cause=printable(str(error)))
             loop.board.counts["messages_refused"] += 1
             if self.link:
-                self.link.send(name, Refusal(str(error)[:500]))
+                self.link.send(name, Refusal(str(error)[:LONGEST_SENTENCE]))

@@ -1,16 +1,17 @@
 """One market with its ledger: every step that blocks, for a worker thread."""
 
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import structlog
+from msgspec.structs import replace
 
-from aggregator.market.market import Changes, Market, MarketState, opening_state
+from aggregator.market.market import Changes, Key, Market, MarketState, opening_state
 from aggregator.market.rules import CostSource, Enrolment, Rules
 from aggregator.market.session import Session
 from aggregator.market.settlement import Settle
-from protocol.messages import Up, Update
+from protocol.messages import MOST_CORRECTIONS, Correction, Up, Update, Welcome
 from service.local_time import iso_utc
 
 log = structlog.get_logger()
@@ -25,7 +26,9 @@ class Arrival(NamedTuple):
 class Ledger(Protocol):
     def load(self) -> MarketState | None: ...
 
-    def session(self, charger: str, name: str) -> Session | None: ...
+    def sessions(self, wanted: Collection[Key]) -> dict[Key, Session]: ...
+
+    def corrections(self, chargers: Collection[str]) -> dict[str, list[Correction]]: ...
 
     def save(self, changes: Changes) -> None: ...
 
@@ -54,25 +57,41 @@ class Desk:
         started = time.perf_counter()
         if chargers is not None:
             market.enrol(chargers)
+        stored = self._stored_sessions(market, arrivals)
         for at, charger, message in arrivals:
             market.advance(at)  # First, since a gate may retire the session.
             if isinstance(message, Update) and not market.find(charger, message.session):
-                self._recall(market, charger, message.session)
+                key = (charger, message.session)
+                if known := market.just_retired(*key) or stored.get(key):
+                    market.recall(known)
             market.receive(at, charger, message)
         market.advance(now)
         for order in orders:
             market.settle(now, order)
         changes = market.take_changes()
         self._ledger.save(changes)
+        self._attach_corrections(changes)
         changes.seconds = time.perf_counter() - started
         self._tell_operator(changes)
         return changes
 
-    def _recall(self, market: Market, charger: str, session: str) -> None:
-        if stored := market.just_retired(charger, session) or self._ledger.session(
-            charger, session
-        ):
-            market.recall(stored)
+    def _stored_sessions(self, market: Market, arrivals: Sequence[Arrival]) -> dict[Key, Session]:
+        """Asked for together, as every plug-in names a session that the market does not hold."""
+        unknown = {
+            (charger, message.session)
+            for _, charger, message in arrivals
+            if isinstance(message, Update) and not market.find(charger, message.session)
+        }
+        return self._ledger.sessions(unknown) if unknown else {}
+
+    def _attach_corrections(self, changes: Changes) -> None:
+        """They are read from the ledger, as the operator adds them from another process."""
+        greeted = {charger for charger, reply in changes.replies if isinstance(reply, Welcome)}
+        entries = self._ledger.corrections(greeted) if greeted else {}
+        for index, (charger, reply) in enumerate(changes.replies):
+            if isinstance(reply, Welcome) and charger in entries:
+                latest = tuple(entries[charger][-MOST_CORRECTIONS:])
+                changes.replies[index] = charger, replace(reply, corrections=latest)
 
     def _tell_operator(self, changes: Changes) -> None:
         for each in changes.cleared:

@@ -23,7 +23,7 @@ from charger_agent.wording import describe
 from protocol.money import Amount, show
 from protocol.parsing import InputError
 from protocol.terms import Terms
-from service.bill_view import bill_view, check_label
+from service.bill_view import bill_view, remarks
 from service.clock import open_clock
 from service.local_time import TimeOfDay, show_time
 from service.logs import LogSettings, configure_logging
@@ -156,20 +156,19 @@ def bills(
     with _opened(path) as (settings, store, _):
         zone = settings.timezone
         if session is not None:
-            if (found := store.session(session)) is None or found.bill is None:
+            if (found := store.statement(session)) is None:
                 raise InputError(f"there is no bill for session {session!r}")
-            console().print(bill_view(found.bill, found.differences, zone))
+            console().print(bill_view(found, zone))
             return
         rows = [
             (
-                each.id,
-                show_time(bill.metering.plugged_at, zone),
-                kwh(bill.billed_wh),
-                f"{show(bill.total, bill.terms.currency)} {bill.terms.currency}",
-                check_label(each.differences),
+                each.bill.session,
+                show_time(each.bill.metering.plugged_at, zone),
+                kwh(each.wh),
+                f"{show(each.due, each.bill.terms.currency)} {each.bill.terms.currency}",
+                remarks(each),
             )
-            for each in store.sessions(billed=True)
-            if (bill := each.bill)
+            for each in store.statements()
         ]
     headings = ("Session", "Plugged in", ">kWh", ">Total", "Check")
     console().print(table(headings, rows) if rows else "No bills yet.")

@@ -16,7 +16,16 @@ from charger_agent.logic.session import Session
 from charger_agent.logic.timekeeper import Timekeeper
 from charger_agent.store import Store
 from hw.interfaces import MeterReading, Pilot
-from protocol.messages import HELLO_SECONDS, Bill, Down, Hello, Refusal, Up, Welcome
+from protocol.messages import (
+    HELLO_SECONDS,
+    LONGEST_SENTENCE,
+    Bill,
+    Down,
+    Hello,
+    Refusal,
+    Up,
+    Welcome,
+)
 from protocol.terms import Terms
 from service.logs import Troubles
 
@@ -51,7 +60,7 @@ class AgentDesk:
         return now
 
     def greet(self, wall: float) -> None:
-        self._hello = Hello(self.trouble and self.trouble[:500], int(self.now(wall)))
+        self._hello = Hello(self.trouble and self.trouble[:LONGEST_SENTENCE], int(self.now(wall)))
         self._outbox.repeat(self._name, _HELLO, self._hello)
 
     def receive(self, wall: float, message: Down) -> None:
@@ -112,6 +121,7 @@ class AgentDesk:
     def _commit(self) -> None:
         fresh, changes = self.agent.take_changes(), self._unsaved
         changes.sessions |= fresh.sessions
+        changes.corrections |= fresh.corrections
         changes.terms = fresh.terms or changes.terms
         changes.preferences = fresh.preferences or changes.preferences
         try:

@@ -13,6 +13,8 @@ import msgspec
 from charger_agent.logic.agent import Changes
 from charger_agent.logic.requests import Request
 from charger_agent.logic.session import Session
+from protocol.billing import Statement
+from protocol.messages import Bill, Correction
 from protocol.parsing import InputError
 
 FORMAT_VERSION = 1
@@ -25,6 +27,9 @@ CREATE TABLE IF NOT EXISTS sessions (
     id TEXT PRIMARY KEY, plugged_at INTEGER NOT NULL, billed INTEGER NOT NULL, state TEXT NOT NULL
 );
 CREATE INDEX IF NOT EXISTS sessions_by_time ON sessions (billed, plugged_at);
+CREATE TABLE IF NOT EXISTS corrections (
+    session TEXT NOT NULL, at INTEGER NOT NULL, entry TEXT NOT NULL, PRIMARY KEY (session, at)
+);
 CREATE TABLE IF NOT EXISTS facts (name TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE IF NOT EXISTS requests (id INTEGER PRIMARY KEY AUTOINCREMENT, request TEXT NOT NULL);
 INSERT OR IGNORE INTO facts VALUES ('identity', lower(hex(randomblob(6))));
@@ -63,6 +68,11 @@ class Store:
                     "INSERT OR REPLACE INTO sessions VALUES (?, ?, ?, ?)",
                     (session.id, session.metering.plugged_at, bool(session.bill), _json(session)),
                 )
+            for entry in changes.corrections:
+                self._db.execute(
+                    "INSERT OR IGNORE INTO corrections VALUES (?, ?, ?)",
+                    (entry.session, entry.at, _json(entry)),
+                )
             for fact in filter(None, (changes.terms, changes.preferences)):
                 self._db.execute(
                     "REPLACE INTO facts VALUES (?, ?)", (type(fact).__name__, _json(fact))
@@ -84,6 +94,22 @@ class Store:
     def session(self, name: str) -> Session | None:
         row = self._db.execute("SELECT state FROM sessions WHERE id = ?", [name]).fetchone()
         return msgspec.json.decode(row[0], type=Session) if row else None
+
+    def statements(self, since: int = 0) -> list[Statement]:
+        """By plug-in time."""
+        return [
+            self._statement(s, s.bill) for s in self.sessions(billed=True, since=since) if s.bill
+        ]
+
+    def statement(self, name: str) -> Statement | None:
+        session = self.session(name)
+        return self._statement(session, session.bill) if session and session.bill else None
+
+    def _statement(self, session: Session, bill: Bill) -> Statement:
+        query = "SELECT entry FROM corrections WHERE session = ? ORDER BY at"
+        rows = self._db.execute(query, [session.id])
+        corrections = tuple(msgspec.json.decode(row[0], type=Correction) for row in rows)
+        return Statement(bill=bill, differences=session.differences, corrections=corrections)
 
     def latest_session(self) -> Session | None:
         row = self._db.execute(

@@ -8,11 +8,35 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
-from protocol.messages import Bill, Line, Metering, SlotPrices
+from msgspec import Struct
+
+from protocol.messages import Bill, Correction, Line, Metering, SlotPrices
 from protocol.money import round_to_minor_unit, share
 from protocol.terms import Terms
 
 Prices = Mapping[int, Sequence[int]]
+
+
+class Statement(Struct, frozen=True, kw_only=True):
+    """A bill with all that has followed it."""
+
+    bill: Bill
+    differences: tuple[str, ...] | None
+    """What the charger's own check found. None until it has answered."""
+    corrections: tuple[Correction, ...] = ()
+
+    @property
+    def wh(self) -> int:
+        return self.bill.billed_wh + sum(each.wh for each in self.corrections)
+
+    @property
+    def due(self) -> int:
+        return self.bill.total + sum(each.amount for each in self.corrections)
+
+    @property
+    def saving(self) -> int:
+        """Against the standard rate."""
+        return share(self.bill.terms.standard_rate, self.wh, 1000) - self.due
 
 
 def draw_up(

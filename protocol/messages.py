@@ -13,11 +13,12 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from protocol.money import share
 from protocol.terms import Money, Rate, Terms
 
 MOST_ITEMS = 500
 """Values in a report, or readings in a session: more than the longest stay has quarter hours."""
+MOST_CORRECTIONS = 50
+LONGEST_SENTENCE = 500
 HELLO_SECONDS = 900
 """An agent says hello on connecting, when its trouble changes, and this often."""
 
@@ -28,7 +29,7 @@ Time = Annotated[int, Meta(ge=0, le=2**33)]
 Slot = Annotated[int, Meta(ge=-1, le=2**33)]
 Count = Annotated[int, Meta(ge=0, le=2**31 - 1)]
 WattHours = Annotated[int, Meta(ge=0, le=10**12)]
-Sentence = Annotated[str, Meta(max_length=500)]
+Sentence = Annotated[str, Meta(max_length=LONGEST_SENTENCE)]
 
 
 class Report(Struct, frozen=True, kw_only=True):
@@ -116,6 +117,17 @@ class Line(Struct, frozen=True, gc=False):
     amount: int
 
 
+class Correction(Struct, frozen=True):
+    """An entry that follows a bill, since the bill itself never changes."""
+
+    session: Name
+    at: Time
+    wh: WattHours
+    amount: int
+    """To add to the bill's total. A refund is negative."""
+    reason: Sentence
+
+
 class Hello(Struct, frozen=True):
     """A sign of life. It asks for the terms, and for anything that is waiting."""
 
@@ -129,6 +141,8 @@ class Welcome(Struct, frozen=True):
     now: Time
     asked_at: Time = 0
     """The `sent_at` of the hello that it answers."""
+    corrections: Annotated[tuple[Correction, ...], Meta(max_length=MOST_CORRECTIONS)] = ()
+    """The latest, to any of this charger's bills."""
 
 
 class Update(Struct, frozen=True, kw_only=True):
@@ -196,11 +210,6 @@ class Bill(Struct, frozen=True, kw_only=True):
     @property
     def billed_wh(self) -> int:
         return sum(line.wh for line in self.units + self.outside)
-
-    @property
-    def saving(self) -> int:
-        """Against the standard rate."""
-        return share(self.terms.standard_rate, self.billed_wh, 1000) - self.total
 
 
 class Verdict(Struct, frozen=True, kw_only=True):

@@ -6,7 +6,8 @@ from datetime import tzinfo
 from rich.console import Group
 from rich.text import Text
 
-from protocol.messages import Bill, Line
+from protocol.billing import Statement
+from protocol.messages import Line
 from protocol.money import show
 from service.local_time import show_time
 from service.terminal import kwh, printable, table
@@ -18,7 +19,16 @@ def check_label(differences: Sequence[str] | None) -> str:
     return "DIFFERS" if differences else "verified"
 
 
-def bill_view(bill: Bill, differences: Sequence[str] | None, zone: tzinfo) -> Group:
+def remarks(statement: Statement) -> str:
+    """For a list of bills."""
+    curtailed, corrected = bool(statement.bill.curtailed_wh), bool(statement.corrections)
+    return (
+        check_label(statement.differences) + ", curtailed" * curtailed + ", corrected" * corrected
+    )
+
+
+def bill_view(statement: Statement, zone: tzinfo) -> Group:
+    bill, differences = statement.bill, statement.differences
     terms, metering, currency = bill.terms, bill.metering, bill.terms.currency
 
     def when(slot: int) -> str:
@@ -53,6 +63,11 @@ def bill_view(bill: Bill, differences: Sequence[str] | None, zone: tzinfo) -> Gr
             f"Curtailed: the feeder was full, so {bill.curtailed_wh / 1000:g} kWh that you would "
             "have bought went to drivers who valued it more. You do not pay for it."
         )
+    for entry in statement.corrections:
+        amount = f"{show(entry.amount, currency)} {currency}"
+        notes.append(f"Corrected by {amount} on {show_time(entry.at, zone)}: {entry.reason}")
+    if statement.corrections:
+        notes.append(f"It now comes to {show(statement.due, currency)} {currency}.")
     return Group(
         Text(f"Session {bill.session}, {stay}\n", "bold"),
         table(("", "Price of", ">kWh", f">{currency}/kWh", f">{currency}"), charges, "Charges"),

@@ -17,10 +17,12 @@ from aggregator.commands.common import (
 )
 from aggregator.ledger.bills import BillFilter, find_bills
 from aggregator.ledger.chargers import load_chargers
+from aggregator.ledger.corrections import add_correction
 from aggregator.ledger.markets import MarketLedger
-from aggregator.ledger.orders import add_correction, order_settlement
-from aggregator.market.settlement import Correction, Settle
+from aggregator.ledger.orders import order_settlement
+from aggregator.market.settlement import Settle
 from aggregator.verify import Verifier
+from protocol.messages import LONGEST_SENTENCE, Correction
 from protocol.money import Amount, round_to_minor_unit, show
 from protocol.parsing import InputError
 from service.bill_view import bill_view
@@ -64,10 +66,7 @@ def bills(
         console().print(bill_table(found, zones) if found else "No bills.")
     else:
         for each in found:
-            console().print(bill_view(each.bill, each.differences, zones.get(each.market, UTC)))
-            for entry in each.corrections:
-                amount = show(entry.amount, each.bill.terms.currency)
-                print(printable(f"Correction of {amount}: {entry.reason}"))
+            console().print(bill_view(each, zones.get(each.market, UTC)))
 
 
 def settle(
@@ -108,7 +107,7 @@ def settle(
 def correct(
     session: str,
     amount: Annotated[str, typer.Option(help="To add to the bill; negative for a refund.")],
-    reason: Annotated[str, typer.Option()],
+    reason: Annotated[str, typer.Option(help="The driver sees it.")],
     path: SettingsFile = DEFAULT_SETTINGS,
     charger: Annotated[str | None, typer.Option(help="If two have such a session.")] = None,
 ) -> None:
@@ -116,19 +115,19 @@ def correct(
     settings, engine = with_ledger(path)
     if len(found := list(find_bills(engine, BillFilter(charger=charger, session=session)))) != 1:
         raise InputError(f"{len(found)} bills are for session {session!r}")
+    (issued,) = found
+    currency = issued.bill.terms.currency
     try:
-        rounded = round_to_minor_unit(Amount.parse(amount), found[0].bill.terms.currency)
+        rounded = round_to_minor_unit(Amount.parse(amount), currency)
     except ValueError as error:
         raise InputError(f"--amount: {error}") from None
-    now = max(
-        [int(open_clock(settings.clock_file).now()), *(c.at + 1 for c in found[0].corrections)]
-    )
-    add_correction(
-        engine,
-        found[0].market,
-        Correction(found[0].charger, session, now, 0, rounded, printable(reason)[:500]),
-    )
-    print("Corrected.")
+    if len(reason := printable(reason)) > LONGEST_SENTENCE:
+        raise InputError(f"--reason: too long: the limit is {LONGEST_SENTENCE} characters")
+    now = max([int(open_clock(settings.clock_file).now()), *(c.at + 1 for c in issued.corrections)])
+    with engine.begin() as db:
+        entry = Correction(session, now, 0, rounded, reason)
+        add_correction(db, issued.market, issued.charger, entry)
+    print(f"Corrected. The bill now comes to {show(issued.due + rounded, currency)} {currency}.")
 
 
 def verify(path: SettingsFile = DEFAULT_SETTINGS, since: Since = None) -> None:

@@ -1,6 +1,5 @@
 """Reading issued bills back, and the money that they add up to."""
 
-from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
@@ -8,8 +7,9 @@ import msgspec
 from sqlalchemy import ColumnElement, Engine, case, func, or_, select
 
 from aggregator.ledger import schema
-from aggregator.market.settlement import Correction
+from aggregator.ledger.corrections import find_corrections
 from aggregator.mechanism import CostCurve
+from protocol.billing import Statement
 from protocol.messages import Bill
 
 _SAME_SESSION = [
@@ -17,14 +17,10 @@ _SAME_SESSION = [
 ]
 
 
-class IssuedBill(msgspec.Struct, frozen=True):
+class IssuedBill(Statement, frozen=True, kw_only=True):
     market: str
     charger: str
     household: str
-    bill: Bill
-    differences: tuple[str, ...] | None
-    """What the charger's own check found. None until it has answered."""
-    corrections: tuple[Correction, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -69,18 +65,19 @@ def find_bills(
         query = query.order_by(bills.left_at, bills.charger)
     else:
         query = query.order_by(bills.left_at.desc(), bills.charger).slice(page.start, page.stop)
-    corrected = select(schema.corrections).where(*_SAME_SESSION, *conditions)
     with engine.begin() as db:
         rows = db.execute(query).all()
-        entries = db.execute(corrected.order_by(schema.corrections.c.at)).all()
-    corrections = defaultdict(list)
-    for market, *entry in entries:
-        corrections[market, *entry[:2]].append(Correction(*entry))
+        corrections = find_corrections(db, *_SAME_SESSION, *conditions)
     for row in rows:
-        bill, verdict = msgspec.json.decode(row.bill, type=Bill), row.differences
-        differences = None if verdict is None else tuple(msgspec.json.decode(verdict))
-        own = tuple(corrections.get((row.market, row.charger, row.session), ()))
-        yield IssuedBill(row.market, row.charger, row.household, bill, differences, own)
+        entries, verdict = corrections.get((row.market, row.charger), ()), row.differences
+        yield IssuedBill(
+            market=row.market,
+            charger=row.charger,
+            household=row.household,
+            bill=msgspec.json.decode(row.bill, type=Bill),
+            differences=None if verdict is None else tuple(msgspec.json.decode(verdict)),
+            corrections=tuple(each for each in entries if each.session == row.session),
+        )
 
 
 def bill_totals(engine: Engine, wanted: BillFilter) -> dict[str, int]:

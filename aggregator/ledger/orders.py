@@ -1,10 +1,10 @@
-"""What an operator asks of a running market, and the corrections that follow issued bills."""
+"""What an operator asks of a running market."""
 
-from sqlalchemy import Engine, insert, select
+from sqlalchemy import Engine, select
 
 from aggregator.ledger import schema
 from aggregator.ledger.rows import replace_rows
-from aggregator.market.settlement import Correction, Settle
+from aggregator.market.settlement import Settle
 
 
 def order_settlement(engine: Engine, market: str, order: Settle) -> None:
@@ -18,8 +18,3 @@ def waiting_orders(engine: Engine) -> list[tuple[str, Settle]]:
             (row.market, Settle(row.charger, row.session, row.wh))
             for row in db.execute(select(schema.orders))
         ]
-
-
-def add_correction(engine: Engine, market: str, correction: Correction) -> None:
-    with engine.begin() as db:
-        db.execute(insert(schema.corrections).values(market=market, **correction._asdict()))

@@ -19,7 +19,6 @@ from aggregator.market.plans import quote, slot_prices
 from aggregator.market.rules import CostSource, Enrolment, Rules
 from aggregator.market.session import Bid, Session
 from aggregator.market.settlement import (
-    Correction,
     Settle,
     bill_for,
     closed,
@@ -29,6 +28,7 @@ from aggregator.market.settlement import (
 from aggregator.mechanism import FORECAST_DAYS, CostCurve, Ratchet, Supply
 from protocol.messages import (
     Ack,
+    Correction,
     Hello,
     Metering,
     Receipt,
@@ -71,7 +71,7 @@ class Changes:
     retired: dict[Key, Session] = field(default_factory=dict)
     """Settled, and out of the virtual market: no longer held in memory."""
     cleared: list[ClearedSlot] = field(default_factory=list)
-    corrections: list[Correction] = field(default_factory=list)
+    corrections: list[tuple[str, Correction]] = field(default_factory=list)
     orders: list[Settle] = field(default_factory=list)
     ratchet: Ratchet | None = None
     seconds: float = 0
@@ -251,10 +251,8 @@ class Market:
         if not session.held and not impossible(metering) and metering.total_wh > session.settled_wh:
             amount = bill_for(replace(session, metering=metering)).total - bill.total
             wh = metering.total_wh - session.settled_wh
-            reason = "the charger's last readings came"
-            self._changes.corrections.append(
-                Correction(session.charger, session.id, int(now), wh, amount, reason)
-            )
+            entry = Correction(session.id, int(now), wh, amount, "the charger's last readings came")
+            self._changes.corrections.append((session.charger, entry))
         # The charger is back, so it gets the bill and has its say.
         session.settled_wh, session.differences = None, None
         self._changed(session)

@@ -9,7 +9,7 @@ from aggregator.market.energy import as_commanded
 from aggregator.market.plans import fixed_prices
 from aggregator.market.session import Session
 from protocol.billing import draw_up
-from protocol.messages import Bill, Metering, Reading
+from protocol.messages import MOST_ITEMS, Bill, Metering, Reading
 
 FASTEST_WATTS = 50_000
 """Twice what three phases carry at 32 A."""
@@ -23,15 +23,6 @@ class Settle(NamedTuple):
     charger: str
     session: str
     wh: int | None = None
-
-
-class Correction(NamedTuple):
-    charger: str
-    session: str
-    at: int
-    wh: int
-    amount: int
-    reason: str
 
 
 def impossible(metering: Metering) -> str | None:
@@ -81,5 +72,5 @@ def continued_to(metering: Metering, later: Metering) -> Metering:
     return (
         metering
         if impossible(step)
-        else replace(metering, readings=(*metering.readings[:498], reading))
+        else replace(metering, readings=(*metering.readings[: MOST_ITEMS - 1], reading))
     )

@@ -25,6 +25,7 @@ from hw.interfaces import MeterReading, Pilot
 from protocol.messages import (
     Ack,
     Bill,
+    Correction,
     Draw,
     Metering,
     Plan,
@@ -55,6 +56,7 @@ class Changes:
     sessions: dict[str, Session] = field(default_factory=dict)
     terms: Terms | None = None
     preferences: Preferences | None = None
+    corrections: set[Correction] = field(default_factory=set)
     replies: list[Ack | Verdict] = field(default_factory=list)
 
 
@@ -141,6 +143,7 @@ class Agent:
     def receive(self, message: Welcome | Receipt | Plan | Bill) -> None:
         if isinstance(message, Welcome):
             self._on_terms(message.terms)
+            self._changes.corrections.update(message.corrections)
         elif isinstance(message, Receipt):
             self._on_receipt(message)
         elif isinstance(message, Plan):

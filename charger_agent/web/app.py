@@ -18,6 +18,7 @@ from charger_agent.view import Controls
 from charger_agent.web import forms
 from charger_agent.web.tonight import done_by, shortcuts, timeline
 from charger_agent.wording import warning
+from protocol.billing import Statement
 from protocol.money import round_to_minor_unit, show
 from service.bill_view import check_label
 from service.local_time import DAY_NAMES, iso_utc, show_time
@@ -26,6 +27,16 @@ from service.web.site import Site, csv_download
 PACKAGE = "charger_agent.web"
 LOGIN_SECONDS = 365 * 86_400
 HISTORY_SECONDS = 366 * 86_400
+CSV_COLUMNS = (
+    "plugged_at",
+    "left_at",
+    "kwh",
+    "total",
+    "saving",
+    "currency",
+    "check",
+    "corrections",
+)
 
 
 class DriverPages:
@@ -73,7 +84,7 @@ class DriverPages:
         agent, now, zone = view.agent, view.now, view.agent.home.zone
         if (session := agent.current) is None:
             upcoming = next_need(agent.home.profile, agent.preferences, zone, now)
-            latest = view.store.sessions(billed=True, since=int(now) - 7 * 86_400)[-1:]
+            latest = view.store.statements(since=int(now) - 7 * 86_400)[-1:]
             return self._page(request, "no_car", upcoming=upcoming, latest=latest)
         expected = outlook(session, agent.home, agent.terms, now)
         return self._page(
@@ -144,9 +155,9 @@ class DriverPages:
 
     async def _bills(self, request: web.Request) -> web.Response:
         view = self._controls.snapshot()
-        year = view.store.sessions(billed=True, since=int(view.now) - HISTORY_SECONDS)[::-1]
+        year = view.store.statements(since=int(view.now) - HISTORY_SECONDS)[::-1]
         months = groupby(
-            year, lambda s: show_time(s.metering.left_at or 0, view.agent.home.zone, "%B %Y")
+            year, lambda s: show_time(s.bill.metering.left_at or 0, view.agent.home.zone, "%B %Y")
         )
         waiting = sum(each.ended for each in view.agent.sessions.values())
         return self._page(
@@ -154,24 +165,15 @@ class DriverPages:
         )
 
     async def _bill(self, request: web.Request) -> web.Response:
-        found = self._controls.snapshot().store.session(request.match_info["session"])
-        if found is None or found.bill is None:
+        found = self._controls.snapshot().store.statement(request.match_info["session"])
+        if found is None:
             raise web.HTTPNotFound(text="There is no such bill.")
         return self._page(request, "bill", found=found)
 
     async def _bills_csv(self, _: web.Request) -> web.Response:
         writer = csv.writer(text := io.StringIO())
-        writer.writerow(["plugged_at", "left_at", "kwh", "total", "saving", "currency", "check"])
-        for each in self._controls.snapshot().store.sessions(billed=True):
-            if bill := each.bill:
-                currency, metering = bill.terms.currency, bill.metering
-                times = [iso_utc(at or 0) for at in (metering.plugged_at, metering.left_at)]
-                money = [
-                    show(round_to_minor_unit(a, currency), currency)
-                    for a in (bill.total, bill.saving)
-                ]
-                check = check_label(each.differences).lower()
-                writer.writerow([*times, Decimal(bill.billed_wh) / 1000, *money, currency, check])
+        writer.writerow(CSV_COLUMNS)
+        writer.writerows(map(_csv_row, self._controls.snapshot().store.statements()))
         return csv_download(text.getvalue(), "fairplug-bills.csv")
 
     def _stay(self, fields: dict[str, str]) -> Session:
@@ -180,6 +182,18 @@ class DriverPages:
         if session is None or fields.get("session", session.id) != session.id:
             raise web.HTTPConflict(text="That stay has ended. Plug in, and try again.")
         return session
+
+
+def _csv_row(statement: Statement) -> list[object]:
+    """As in the operator's export, `kwh` and `total` are the bill's, with corrections beside."""
+    bill, currency = statement.bill, statement.bill.terms.currency
+    times = [iso_utc(at or 0) for at in (bill.metering.plugged_at, bill.metering.left_at)]
+    total, saving, corrections = (
+        show(round_to_minor_unit(amount, currency), currency)
+        for amount in (bill.total, statement.saving, statement.due - bill.total)
+    )
+    check = check_label(statement.differences).lower()
+    return [*times, Decimal(bill.billed_wh) / 1000, total, saving, currency, check, corrections]
 
 
 async def _fields(request: web.Request) -> dict[str, str]:

@@ -227,7 +227,8 @@ class Night:
             if session.differences or session.bill not in bills:
                 yield f"a bill is not verified: {session.differences}"
         billed = sum(bill.billed_wh for bill in bills)
-        billed += sum(each.wh for each in self._ledger.corrections if each.charger == house.name)
+        corrections = self._ledger.corrections([house.name]).get(house.name, ())
+        billed += sum(each.wh for each in corrections)
         metered = house.box.meter_wh - METER_WH
         # What was never stored anywhere cannot be billed. It must still never be billed twice.
         may_lose = bool(house.faults & {"lost store", "full disk"})

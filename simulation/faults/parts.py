@@ -5,18 +5,17 @@ import heapq
 import itertools
 import random
 import sqlite3
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 
 import msgspec
 
 from aggregator.market.market import Changes, Key, MarketState
 from aggregator.market.session import Session
-from aggregator.market.settlement import Correction
 from aggregator.mechanism import CostCurve, Ratchet
 from charger_agent.logic import agent
 from charger_agent.store import Store
-from protocol.messages import Bill, Down, Up
+from protocol.messages import Bill, Correction, Down, Up
 from protocol.wire import encode
 
 REPEAT_SECONDS = 280
@@ -82,7 +81,7 @@ class MemoryLedger:
         self._costs: dict[int, CostCurve] = {}
         self._sessions: dict[Key, tuple[bytes, bool]] = {}
         self.bills: list[tuple[str, Bill]] = []
-        self.corrections: list[Correction] = []
+        self._corrections: dict[str, list[Correction]] = {}
 
     def load(self) -> MarketState | None:
         live = [
@@ -94,9 +93,12 @@ class MemoryLedger:
             return None
         return MarketState(copy.deepcopy(self._ratchet), dict(self._costs), live)
 
-    def session(self, charger: str, name: str) -> Session | None:
-        stored = self._sessions.get((charger, name))
-        return stored and msgspec.json.decode(stored[0], type=Session)
+    def sessions(self, wanted: Collection[Key]) -> dict[Key, Session]:
+        stored = self._sessions.keys() & wanted
+        return {key: msgspec.json.decode(self._sessions[key][0], type=Session) for key in stored}
+
+    def corrections(self, chargers: Collection[str]) -> dict[str, list[Correction]]:
+        return {name: self._corrections[name] for name in self._corrections.keys() & chargers}
 
     def save(self, changes: Changes) -> None:
         self._hazard()
@@ -107,7 +109,8 @@ class MemoryLedger:
                 key: (msgspec.json.encode(each), retired) for key, each in sessions.items()
             }
         self.bills += [(each.charger, each.bill) for each in changes.billed if each.bill]
-        self.corrections += changes.corrections
+        for charger, entry in changes.corrections:
+            self._corrections.setdefault(charger, []).append(entry)
         self._hazard()
 
 

@@ -13,16 +13,26 @@ from aggregator.desk import Arrival, Desk
 from aggregator.ledger import schema
 from aggregator.ledger.archive import KEEP_DAYS
 from aggregator.ledger.bills import BillFilter, bill_totals, find_bills
+from aggregator.ledger.corrections import add_correction
 from aggregator.ledger.database import open_database
 from aggregator.ledger.lease import Lease, LeaseLostError, sole_server
 from aggregator.ledger.markets import MarketLedger
-from aggregator.ledger.orders import add_correction
 from aggregator.market.rules import Enrolment
-from aggregator.market.settlement import Correction, Settle
+from aggregator.market.settlement import Settle
 from aggregator.settings import AggregatorSettings
 from aggregator.verify import Verifier
-from protocol.messages import Metering, Reading, Report, Update, Verdict
+from protocol.messages import (
+    MOST_CORRECTIONS,
+    Correction,
+    Hello,
+    Metering,
+    Reading,
+    Report,
+    Update,
+    Verdict,
+)
 from protocol.parsing import InputError
+from protocol.wire import decode_down, encode
 from service.settings import load_settings
 from tests.support.commands import fairplug
 from tests.support.settings import aggregator_file
@@ -168,7 +178,8 @@ def test_a_file_that_is_no_database_is_refused(tmp_path):
 
 def test_bills_are_searched_and_summed_with_their_corrections(engine, market):
     live_through(engine, market, [0], 24)
-    add_correction(engine, market.name, correction := Correction("home-02", "s0", 1, 0, -5, "why"))
+    with engine.begin() as db:
+        add_correction(db, market.name, "home-02", correction := Correction("s0", 1, 0, -5, "why"))
     first, second = find_bills(engine)
     assert (first.corrections, second.corrections) == ((), (correction,))
     wanted = BillFilter(market.name, text="ME-02")
@@ -180,6 +191,26 @@ def test_bills_are_searched_and_summed_with_their_corrections(engine, market):
         "curtailed": 0,
         "disputed": 0,
     }
+
+
+def test_a_welcome_carries_the_latest_corrections_of_its_own_charger(engine, market):
+    desk, live = live_through(engine, market, [0], 24)
+    entries = [Correction("s0", n, 0, -n, "\U0001f697" * 500) for n in range(MOST_CORRECTIONS + 1)]
+    with engine.begin() as db:
+        for entry in reversed(entries):
+            add_correction(db, market.name, "home-02", entry)
+    replies = desk.step(live, [Arrival(at(24), name, Hello()) for name in CHARGERS], at(24)).replies
+    heard = {name: decode_down(*encode(name, reply)).corrections for name, reply in replies}
+    assert heard == {"home-01": (), "home-02": tuple(entries[1:])}
+
+
+def test_stored_sessions_are_found_by_charger_and_name_together(engine, market):
+    live_through(engine, market, [0, 1], 48)
+    known = {("home-01", "s0"), ("home-02", "s1")}
+    ledger = MarketLedger(engine, market.name, market.terms)
+    assert ledger.sessions(known).keys() == known
+    found = ledger.sessions([*((f"new-{n}", "s0") for n in range(120)), *known])
+    assert {(each.charger, each.id) for each in found.values()} == known
 
 
 def test_archived_rows_still_verify_and_are_not_billed_again(engine, market):

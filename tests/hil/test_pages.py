@@ -145,11 +145,26 @@ async def test_a_driver_and_an_operator_live_through_a_night(home):
         assert next(csv.DictReader(exported.splitlines()))["label"] == f"'{LABEL}"
         assert await page.locator("img").count() == 0
 
+        (bill,) = csv.DictReader(exported.splitlines())
+        refund = ("correct", bill["session"], "--amount", -65, "--reason", LABEL)
+        await asyncio.to_thread(
+            fairplug, "aggregator", *refund, "-s", home.folder / "aggregator.yaml"
+        )
+        await page.reload()
+        await expect(main).to_contain_text(re.compile(r"400\sJPY\s*verified\s*corrected", re.I))
+        await home.run_until(14.4)
+        await page.goto(f"{home.driver}/bills/{bill['session']}")
+        await expect(page.get_by_role("heading", level=1)).to_have_text("400 JPY for 15.0 kWh")
+        await expect(main).to_contain_text(re.compile(rf"65\sJPY less, on .+: {re.escape(LABEL)}"))
+        own = await (await page.request.get(f"{home.driver}/bills.csv")).text()
+        assert own.strip().endswith(",465,65,JPY,verified,-65")
+
+        await page.goto(f"{home.operator}/bills")
         home.market.cancel()
         await expect(page.get_by_role("alert")).to_contain_text("lost touch")
         await page.goto(home.driver)
         home.box.plug_in(Car())
-        await home.run_until(14.2)
+        await home.run_until(14.5)
         await expect(main).to_contain_text("The market is not reachable")
         await page.get_by_role("link", name="Charge now").click()
         await page.get_by_role("button", name="Start").click()

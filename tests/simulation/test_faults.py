@@ -20,14 +20,14 @@ def test_a_night_of_faults_ends_well(seed):
 @pytest.mark.parametrize(
     ("owner", "method", "symptom"),
     [
-        (Desk, "_recall", "billed twice"),
+        (Desk, "_stored_sessions", "billed twice"),
         (Market, "_bill", "has no bill"),
         (Agent, "resume", "were metered"),
         (Arbiter, "_fallback", "stranded"),
     ],
 )
 def test_a_planted_bug_is_caught(monkeypatch, owner, method, symptom):
-    monkeypatch.setattr(owner, method, lambda *_: None)
+    monkeypatch.setattr(owner, method, lambda *_: {})
     assert any(symptom in what for seed in range(300) for what in what_breaks(seed))
 
 
