@@ -3,18 +3,15 @@
 import csv
 import io
 import re
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from datetime import datetime, time, timedelta
 from typing import NamedTuple
 
+from aggregator.tables.workbook import read_sheets
 from protocol.parsing import InputError
 from service.files import decode
 
 LARGEST_FILE = 64 * 2**20
-LARGEST_UNPACKED = 256 * 2**20
 MOST_ROWS = 1_000_000
 MOST_COLUMNS = 500
 MOST_TITLE_ROWS = 100
@@ -45,7 +42,8 @@ def to_text(data: bytes) -> str:
 def read_grids(data: bytes) -> Iterator[Grid]:
     """One for a text file, and one for each sheet of a workbook."""
     if data.startswith(b"PK\x03\x04"):
-        yield from _workbook(data)
+        for name, rows in read_sheets(data):
+            yield Grid(_tidy(enumerate(rows, 1)), sheet=name)
     elif data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old .xls workbook: save it as .xlsx or CSV")
     else:
@@ -82,31 +80,3 @@ def _tidy(lines: Iterable[tuple[int, list[str]]]) -> list[Row]:
         if any(cells):
             rows.append(Row(line, cells))
     return rows
-
-
-def _workbook(data: bytes) -> Iterator[Grid]:
-    import openpyxl  # Slow to import, and most files are text.
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(part.file_size for part in archive.infolist()) > LARGEST_UNPACKED:
-                raise InputError(f"too large: it unpacks to over {LARGEST_UNPACKED // 2**20} MiB")
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # Exports often misstate them.
-            lines = enumerate(sheet.iter_rows(values_only=True), 1)
-            yield Grid(_tidy((n, list(map(_as_text, row))) for n, row in lines), sheet=sheet.title)
-    except InputError:
-        raise
-    except Exception as error:  # A damaged workbook can fail anywhere inside the library.
-        raise InputError(f"not a readable .xlsx workbook ({type(error).__name__})") from None
-
-
-def _as_text(value: object) -> str:
-    if isinstance(value, datetime):
-        # A spreadsheet keeps times as fractions of a day, so 01:00 can be 00:59:59.999.
-        return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds")
-    if isinstance(value, time):
-        return value.isoformat("minutes")
-    return "" if value is None else f"{value:.15g}" if isinstance(value, float) else str(value)
