@@ -4,6 +4,7 @@ Each enrolled charger is confined to its own topics. The aggregator comes in by 
 on loopback, with a password that lasts as long as the process.
 """
 
+import asyncio
 import contextlib
 import hmac
 import secrets
@@ -11,6 +12,8 @@ from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+import structlog
+from amqtt.adapters import StreamReaderAdapter, StreamWriterAdapter
 from amqtt.broker import Broker as AmqttBroker
 from amqtt.contexts import Action
 from amqtt.errors import BrokerError
@@ -20,8 +23,13 @@ from aggregator.ledger.chargers import EnrolledCharger
 from aggregator.settings import EmbeddedBroker
 from protocol.link import Broker
 from protocol.parsing import InputError
-from protocol.wire import AGGREGATOR_LOGIN, ROOT
+from protocol.wire import AGGREGATOR_LOGIN, LARGEST_PAYLOAD, ROOT
 from service.address import free_port
+
+LARGEST_PACKET = LARGEST_PAYLOAD + 1024
+"""With room for a topic, as in deploy/server/mosquitto.conf."""
+
+log = structlog.get_logger()
 
 
 @dataclass
@@ -67,6 +75,28 @@ class Topics(BaseTopicPlugin):  # type: ignore[misc]
         return own or session.username == AGGREGATOR_LOGIN
 
 
+class BoundedReader(StreamReaderAdapter):  # type: ignore[misc]
+    """amqtt reads as much as a packet claims to hold. A larger claim ends the stream instead."""
+
+    _overrun = False
+
+    async def read(self, n: int = -1) -> bytes:
+        if n > LARGEST_PACKET:
+            log.warning("connection closed: packet too large", size=n, limit=LARGEST_PACKET)
+            self._overrun = True
+        if self._overrun:
+            raise asyncio.IncompleteReadError(b"", n)
+        return bytes(await super().read(n))
+
+
+class BoundedBroker(AmqttBroker):  # type: ignore[misc]
+    async def stream_connected(
+        self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, listener_name: str
+    ) -> None:
+        adapters = BoundedReader(reader), StreamWriterAdapter(writer)
+        await self.external_connected(*adapters, listener_name)
+
+
 @contextlib.asynccontextmanager
 async def embedded_broker(
     settings: EmbeddedBroker, find: Callable[[str], EnrolledCharger | None]
@@ -80,7 +110,7 @@ async def embedded_broker(
     listeners = {"default": {"type": "tcp", "bind": f"127.0.0.1:{own_port}"}, "public": public}
     plugins = {f"{__name__}.{each.__name__}": {"logins": logins} for each in (Door, Topics)}
     try:
-        broker = AmqttBroker({"listeners": listeners, "plugins": plugins})
+        broker = BoundedBroker({"listeners": listeners, "plugins": plugins})
         await broker.start()
     except (BrokerError, OSError) as error:
         raise InputError(

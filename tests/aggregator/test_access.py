@@ -17,10 +17,11 @@ from msgspec.structs import replace
 
 from aggregator.access.allowance import BURST
 from aggregator.access.certificates import make_certificates
+from aggregator.access.embedded import LARGEST_PACKET
 from aggregator.access.enrolment import plain_name
 from charger_agent.settings import AgentSettings
 from protocol.link import Broker, Link, new_client
-from protocol.wire import AGGREGATOR_LOGIN, ROOT
+from protocol.wire import AGGREGATOR_LOGIN, LARGEST_PAYLOAD, ROOT
 from service.address import free_port
 from service.settings import load_settings
 from service.tasks import running
@@ -186,6 +187,18 @@ async def test_a_flood_is_dropped_and_the_neighbour_is_answered(site):
         await flooder.publish(f"{ROOT}/flooder/up/update", "nonsense", qos=1)
         assert (await hello(ben, "ben", 5))[1]["asked_at"] == 5
     assert BURST / 2 < site.log.count("charger=flooder") < 2 * BURST
+
+
+async def test_an_oversized_packet_ends_only_its_own_connection(site):
+    login = await asyncio.to_thread(site.enroll, "bulky")
+    async with charger(login) as bulky, charger(site.ben) as ben:
+        await bulky.publish(f"{ROOT}/bulky/up/hello", b'{"sent_at": 6}'.ljust(LARGEST_PAYLOAD))
+        assert json.loads((await anext(bulky.messages)).payload)["asked_at"] == 6
+        with contextlib.suppress(aiomqtt.MqttError):
+            await bulky.publish(f"{ROOT}/bulky/up/hello", bytes(LARGEST_PACKET + 1))
+        with pytest.raises(aiomqtt.MqttError, match="Disconnected"):
+            await anext(bulky.messages)
+        assert (await hello(ben, "ben", 7))[1]["asked_at"] == 7
 
 
 async def test_secrets_are_in_private_files_and_in_no_log(site):
