@@ -1,19 +1,28 @@
 """An explicit c(t, m): a row for each time of day, and a column for the cost of each unit."""
 
+import math
+import re
 from bisect import bisect_right
+from collections import Counter
 from collections.abc import Callable
 from datetime import datetime, tzinfo
+from itertools import islice
 from pathlib import Path
+
+import structlog
 
 from aggregator.market.rules import CostSource
 from aggregator.mechanism import CostCurve
-from aggregator.tables.grid import LARGEST_FILE, read_grids
-from aggregator.tables.numbers import read_numbers
+from aggregator.tables.grid import LARGEST_FILE, MOST_TITLE_ROWS, Row, read_grids
+from aggregator.tables.numbers import DoubtfulMarkError, is_number, read_numbers
+from aggregator.tables.stamps import parse_clock, split_range
+from aggregator.tables.table import Table, footer_note
 from protocol.money import Amount
 from protocol.parsing import InputError
 from protocol.terms import Terms
 from service.files import read_bytes
-from service.local_time import TimeOfDay
+
+log = structlog.get_logger()
 
 
 def read_cost_table(
@@ -22,9 +31,12 @@ def read_cost_table(
     """A row holds from its local time until the next row's. Its last cost repeats."""
     data = read_bytes(path, LARGEST_FILE)
     try:
-        rows = _rows(data)
+        table, time_column = _find_table(data)
+        rows = _costs_by_minute(table, time_column)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    for note in table.notes:
+        log.warning("cost table", file=str(path), note=note)
     times = sorted(rows)
 
     def costs(slot: int) -> CostCurve:
@@ -35,23 +47,90 @@ def read_cost_table(
     return costs
 
 
-def _rows(data: bytes) -> dict[int, tuple[int, ...]]:
-    grid = next(read_grids(data))
-    rows: dict[int, tuple[int, ...]] = {}
-    for line, (time, *cells) in grid.rows:
-        if not rows and not time[:1].isdigit():
+def _find_table(data: bytes) -> tuple[Table, int]:
+    """The first sheet with times of day, and the column that holds them."""
+    for grid in read_grids(data):
+        timed = Counter(
+            column
+            for row in grid.rows[:MOST_TITLE_ROWS]
+            for column, cell in enumerate(row.cells)
+            if _minute(cell) is not None
+        )
+        if not timed:
             continue
-        while cells and not cells[-1]:
-            cells.pop()
-        numbers = read_numbers(cells, [line] * len(cells), grid.separator)
+        times = timed.most_common(1)[0][0]
+        # A row that only looks like data counts, so that its fault is reported.
+        found = [n for n, row in enumerate(grid.rows) if _looks_like_data(row, times)]
+        body = grid.rows[found[0] : found[-1] + 1]
+        width = max(len(row.cells) for row in body)
+        header = max(grid.rows[: found[0]], key=lambda row: len(_unit_numbers(row)), default=None)
+        headings = [header.cell(column) if header else "" for column in range(width)]
+        footers = [footer_note(row.line) for row in grid.rows[found[-1] + 1 :][:5]]
+        return Table(headings, body, separator=grid.separator, notes=footers), times
+    raise InputError("expected rows such as 13:00,0.1,8.2,57.9")
+
+
+def _looks_like_data(row: Row, times: int) -> bool:
+    text = row.cell(times)
+    has_costs = any(is_number(cell) for cell in row.cells[times + 1 :])
+    return _minute(text) is not None or (has_costs and bool(re.search(r"\d", text)))
+
+
+def _minute(text: str) -> int | None:
+    """Of `13:00`, `1:00 PM` or `13:00-14:00`."""
+    clock = parse_clock(split_range(text)[0]) if ":" in text else None
+    return clock.wall // 60 if clock and clock.offset is None else None
+
+
+def _unit_numbers(header: Row) -> dict[int, int]:
+    """The unit that each column is for, from headings such as `2`, `unit 2` or `2nd car`."""
+    matches = enumerate(re.fullmatch(r"\D*(\d{1,3})\D*", cell) for cell in header.cells)
+    return {column: int(match[1]) for column, match in matches if match}
+
+
+def _cost_columns(table: Table, times: int) -> list[int]:
+    """In the order of their units. Columns without a number, such as remarks, are passed over."""
+    columns = [c for c in range(len(table.headings)) if c != times and table.is_numeric(c)]
+    units = _unit_numbers(Row(0, table.headings))
+    if len(units.keys() & columns) > 1:
+        columns.sort(key=lambda column: units.get(column, math.inf))
+        for unit, column in enumerate(columns, min(1, *units.values())):
+            if units.get(column) != unit:
+                raise InputError(
+                    f"column {column + 1} is headed {table.headings[column][:40]!r}:"
+                    f" expected the costs of unit {unit}"
+                )
+    elif columns and columns[0] < times:
+        raise InputError(
+            f"column {columns[0] + 1} has numbers before the time: put the time first,"
+            " or head the costs 1, 2, 3"
+        )
+    return columns
+
+
+def _costs_by_minute(table: Table, times: int) -> dict[int, tuple[int, ...]]:
+    columns = _cost_columns(table, times)
+    # All at once, so that the whole table has one decimal mark.
+    texts = [row.cell(column) for row in table.rows for column in columns]
+    lines = [row.line for row in table.rows for _ in columns]
+    try:
+        numbers = iter(read_numbers(texts, lines, table.separator))
+    except DoubtfulMarkError as error:
+        raise InputError(f"{error.question} Write some cost with two decimals") from None
+    costs: dict[int, tuple[int, ...]] = {}
+    for row in table.rows:
+        time, listed = row.cell(times), list(islice(numbers, len(columns)))
+        while listed and not row.cell(columns[len(listed) - 1]):
+            listed.pop()
+        if (minute := _minute(time)) is None or minute == 24 * 60:
+            raise InputError(f"line {row.line}: {time[:40]!r} is not a start from 00:00 to 23:59")
+        if minute in costs:
+            raise InputError(f"line {row.line}: {time} comes twice")
+        if None in listed or not listed:
+            unit = [*listed, None].index(None) + 1
+            raise InputError(f"line {row.line}: unit {unit} has no cost")
         try:
-            minute = int(TimeOfDay.parse(time))
-            costs = tuple(int(Amount.parse(n)) for n in numbers)
+            costs[minute] = tuple(int(Amount.parse(f"{number:.6f}")) for number in listed)
         except ValueError as error:
-            raise InputError(f"line {line}: {error}") from None
-        if minute in rows or not costs:
-            raise InputError(f"line {line}: {time} must come once, with at least one cost")
-        rows[minute] = costs
-    if not rows:
-        raise InputError("expected rows such as 13:00,0.1,8.2,57.9")
-    return rows
+            raise InputError(f"line {row.line}: {error}") from None
+    return costs

@@ -4,30 +4,33 @@ A profile is read once, from the past. Live readings would include the cars, and
 move its own prices.
 """
 
-import calendar
-from collections import defaultdict
-from collections.abc import Callable
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
 from datetime import date, datetime, tzinfo
 from decimal import Decimal
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
 from statistics import fmean
-from typing import Annotated, Literal
+from typing import Annotated, Literal, cast
 from zoneinfo import ZoneInfo
 
+import structlog
 from msgspec import Meta
 
 from aggregator.costs.readers.interpret import intervals_of
 from aggregator.costs.series import Interval, PriceSeries
-from aggregator.tables.grid import LARGEST_FILE, Grid, read_grids
+from aggregator.costs.standard_profile import find_standard_profile
+from aggregator.costs.wording import flags_as_settings
+from aggregator.tables.grid import LARGEST_FILE, read_grids
 from aggregator.tables.periods import Periods, find_time_columns, read_periods
-from aggregator.tables.stamps import DateOrder
-from aggregator.tables.table import DecimalMark, Table, read_table
+from aggregator.tables.stamps import HOUR, DateOrder
+from aggregator.tables.table import NO_DATES, DecimalMark, Table, find_table, words
 from aggregator.tables.times import TimeHints
 from protocol.money import MILLION
 from protocol.parsing import InputError
 from service.files import read_bytes
+from service.local_time import show_time
 from service.settings import Section
 
 QUARTER_HOUR = 900
@@ -35,6 +38,12 @@ SIMILAR_DAYS = 14
 
 Profile = Callable[[int], float]
 """The mean kW of the quarter hour that starts at a given time."""
+Reading = tuple[Decimal, ...]
+"""One row's numbers, from each column in use."""
+
+_SIZES = {"w": 1, "kw": 1000, "wh": 1, "kwh": 1000}
+
+log = structlog.get_logger()
 
 
 class ProfileSettings(Section, frozen=True, kw_only=True):
@@ -58,62 +67,104 @@ def read_profile(settings: ProfileSettings, zone: tzinfo) -> Profile:
     """A time that the file does not cover takes the mean of its days nearest in the year."""
     data = read_bytes(settings.file, LARGEST_FILE)
     factor = settings.scale / (1 if settings.unit.startswith("k") else 1000)
+    own_zone = settings.timezone or zone
     try:
-        grid = next(read_grids(data))
-        if any({"SA", "FT", "WT"} <= set(row.cells) for row in grid.rows[:9]):
-            return _standard_profile(grid, zone, factor * (4 if settings.unit.endswith("h") else 1))
-        own_zone = settings.timezone or zone
-        power = PriceSeries(_power(read_table(data), settings, own_zone))
+        for grid in read_grids(data):
+            if figure := find_standard_profile(grid, settings.decimal):
+                quarters = 4 if settings.unit.endswith("h") else 1
+                return _standard_profile(figure, zone, factor * quarters)
+            if table := find_table(grid):
+                power = PriceSeries(_power(table, settings, own_zone))
+                for note in table.notes + _gap_notes(power, own_zone):
+                    log.warning("profile", file=str(settings.file), note=note)
+                return _measured_profile(power, own_zone, zone, factor)
+        raise InputError(NO_DATES)
     except InputError as error:
-        raise InputError(f"{settings.file}: {error}") from None
-    return _measured_profile(power, own_zone, zone, factor)
+        raise InputError(f"{settings.file}: {flags_as_settings(str(error))}") from None
+
+
+def _gap_notes(power: PriceSeries, zone: tzinfo) -> list[str]:
+    if not (gaps := power.gaps):
+        return []
+    first = show_time(gaps[0][0], zone)
+    return [f"Similar days fill the gaps: {len(gaps)} in all, the first at {first}."]
 
 
 def _power(table: Table, settings: ProfileSettings, zone: tzinfo) -> list[Interval]:
     times = find_time_columns(table)
-    among = [c for c in range(len(table.headings)) if c not in times.every and table.is_numeric(c)]
-    signed = [(1, name) for name in _names(settings.column) or [""]]
-    signed += [(-1, name) for name in _names(settings.minus)]
-    columns = [
-        [
-            None if value is None else sign * value
-            for value in table.numbers(column, settings.decimal)
-        ]
-        for sign, name in signed
-        for column in [table.choose(name, among, "`column`")]
-    ]
-    values = [
-        None if None in row else sum(filter(None, row), Decimal())
-        for row in zip(*columns, strict=True)
-    ]
-    periods = read_periods(table, times, TimeHints(zone, settings.date_order), values)
+    others = [column for column in range(len(table.headings)) if column not in times.every]
+    among = [column for column in others if table.is_numeric(column)]
+    for name in _names(settings.column) + _names(settings.minus):
+        if not table.matching(name, among) and (empty := table.matching(name, others)):
+            raise InputError(f"column {table.headings[empty[0]]!r} holds no numbers")
+    added = [table.choose(name, among, "`column`") for name in _names(settings.column) or [""]]
+    taken = [table.choose(name, among, "`minus`") for name in _names(settings.minus)]
+    if twice := [column for column, count in Counter(added + taken).items() if count > 1]:
+        raise InputError(f"`column` and `minus` name {table.headings[twice[0]]!r} twice")
+    signs = [1] * len(added) + [-1] * len(taken)
+    rows = zip(*(_readings(table, column, settings) for column in added + taken), strict=True)
+    readings = [None if None in row else cast(Reading, row) for row in rows]
+    periods = read_periods(table, times, TimeHints(zone, settings.date_order), readings)
     if settings.cumulative:
-        return _differences(periods, columns, [sign for sign, _ in signed])
+        return _differences(periods, readings, signs)
     # Loggers that ignore summer time have rows for the skipped hour.
-    values = [value if start else None for value, start in zip(values, periods.starts, strict=True)]
+    values = [
+        _net(reading, signs) if reading and start else None
+        for reading, start in zip(readings, periods.starts, strict=True)
+    ]
     intervals = intervals_of(table, periods, values)
     if settings.unit.endswith("h"):
-        return [Interval(start, end, kwh * 3600 / (end - start)) for start, end, kwh in intervals]
+        return [Interval(start, end, kwh * HOUR / (end - start)) for start, end, kwh in intervals]
     return intervals
+
+
+def _readings(table: Table, column: int, settings: ProfileSettings) -> list[Decimal | None]:
+    """In the settings' unit. Inverters write 850 W in one row and 1.2 kW in the next."""
+    heading, unit = table.headings[column], settings.unit.lower()
+    if (named := words(heading.lower()) & _SIZES.keys()) and unit not in named:
+        table.notes.append(f"{heading!r} is read in {settings.unit}, since `unit` says so.")
+    labels, readings = table.take_units(column), []
+    for row, label, number in zip(
+        table.rows, labels, table.numbers(column, settings.decimal), strict=True
+    ):
+        own = label.lower() or unit
+        if own not in _SIZES or own.endswith("h") != unit.endswith("h"):
+            raise InputError(
+                f"column {heading!r}: line {row.line} is in {label}, but `unit` is {settings.unit}"
+            )
+        readings.append(number and number * _SIZES[own] / _SIZES[unit])
+    return readings
+
+
+def _net(amounts: Sequence[Decimal], signs: list[int]) -> Decimal:
+    return sum((sign * amount for sign, amount in zip(signs, amounts, strict=True)), Decimal())
 
 
 def _differences(
-    periods: Periods, columns: list[list[Decimal | None]], signs: list[int]
+    periods: Periods, readings: list[Reading | None], signs: list[int]
 ) -> list[Interval]:
-    readings = {
-        start: [value or Decimal() for value in row]
-        for start, *row in zip(periods.starts, *columns, strict=True)
-        if start and None not in row
-    }
+    times = periods.ends if periods.stamped_at_end else periods.starts
+    counters = {time: each for time, each in zip(times, readings, strict=True) if time and each}
     intervals = []
-    for start, end in pairwise(sorted(readings)):
-        steps = [new - old for old, new in zip(readings[start], readings[end], strict=True)]
+    for start, end in pairwise(sorted(counters.keys() - _dropouts(counters))):
+        steps = [new - old for old, new in zip(counters[start], counters[end], strict=True)]
         # A counter that falls was reset, and a long silence says nothing about the time of day.
-        if end - start <= 7200 and all(s * step >= 0 for s, step in zip(signs, steps, strict=True)):
-            intervals.append(Interval(start, end, sum(steps, Decimal()) * 3600 / (end - start)))
+        if end - start <= 2 * HOUR and min(steps) >= 0:
+            intervals.append(Interval(start, end, _net(steps, signs) * HOUR / (end - start)))
     if not intervals:
         raise InputError("it holds no two rising readings within two hours of each other")
     return intervals
+
+
+def _dropouts(counters: dict[int, Reading]) -> set[int]:
+    """A logger that loses its meter writes 0, and later carries on from the old count."""
+    times = sorted(counters)
+    lost: set[int] = set()
+    for counts in zip(*(counters[time] for time in times), strict=True):
+        for before, after in pairwise(index for index, count in enumerate(counts) if count):
+            if counts[before] <= counts[after]:
+                lost.update(times[before + 1 : after])
+    return lost
 
 
 def _measured_profile(power: PriceSeries, own_zone: tzinfo, zone: tzinfo, factor: float) -> Profile:
@@ -134,7 +185,8 @@ def _measured_profile(power: PriceSeries, own_zone: tzinfo, zone: tzinfo, factor
         return fmean(by_day[day][quarter] for day in days[:SIMILAR_DAYS])
 
     if missing := set(range(96)) - {quarter for day in by_day.values() for quarter in day}:
-        raise InputError(f"the profile has no reading for {min(missing) // 4:02}:00 on any day")
+        hour, quarter = divmod(min(missing), 4)
+        raise InputError(f"it has no reading for {hour:02}:{15 * quarter:02} on any day")
 
     def profile(start: int) -> float:
         if (mean := power.mean(start, start + QUARTER_HOUR)) is not None:
@@ -145,26 +197,8 @@ def _measured_profile(power: PriceSeries, own_zone: tzinfo, zone: tzinfo, factor
     return profile
 
 
-def _standard_profile(grid: Grid, zone: tzinfo, factor: float) -> Profile:
-    """BDEW's layout: a row for each quarter hour, and three kinds of day for each month."""
-    first = next(index for index, row in enumerate(grid.rows) if "WT" in row.cells)
-    kinds, rows = grid.rows[first].cells, grid.rows[first + 1 : first + 97]
-    table = Table(kinds, rows, separator=grid.separator)
-    months = {
-        kind: [table.numbers(column) for column, heading in enumerate(kinds) if heading == kind]
-        for kind in ("WT", "SA", "FT")
-    }
-    if len(rows) < 96 or any(
-        len(each) != 12 or any(None in m for m in each) for each in months.values()
-    ):
-        raise InputError("a standard profile needs 96 full rows, with SA, FT and WT for 12 months")
-
-    def profile(start: int) -> float:
-        local = datetime.fromtimestamp(start, zone)
-        kind = {calendar.SATURDAY: "SA", calendar.SUNDAY: "FT"}.get(local.weekday(), "WT")
-        return factor * float(months[kind][local.month - 1][_quarter_of_day(local)] or 0)
-
-    return profile
+def _standard_profile(figure: Callable[[datetime], float], zone: tzinfo, factor: float) -> Profile:
+    return lambda start: factor * figure(datetime.fromtimestamp(start, zone))
 
 
 def _quarter_of_day(local: datetime) -> int:

@@ -28,6 +28,15 @@ _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark 
 _OTHER = {".": ",", ",": "."}
 
 
+class DoubtfulMarkError(InputError):
+    """A point or comma could be a decimal mark, or could stand between thousands."""
+
+    def __init__(self, number: str) -> None:
+        mark, other = ("point", "comma") if "." in number else ("comma", "point")
+        self.question = f"is the {mark} in {number} a decimal mark?"
+        super().__init__(f"{self.question} Give --decimal {mark} or {other}")
+
+
 def is_number(text: str) -> bool:
     return bool(_NUMBER.fullmatch(_clean(text)))
 
@@ -82,18 +91,10 @@ def _decimal_mark(texts: Sequence[str], separator: str) -> str:
             if not _GROUPED[last].fullmatch(text):
                 return last
             doubtful = text
-    # Beside whole numbers, in a file that avoids commas, 1.020 may well be a thousand and twenty.
-    if (
-        doubtful
-        and "." in doubtful
-        and separator == ";"
-        and any(re.fullmatch(r"-?\d{3}", text) for text in texts)
-    ):
-        raise InputError(
-            f"is the point in {doubtful} a decimal mark? Give --decimal point or comma"
-        )
-    if doubtful is None or "." in doubtful:
+    if doubtful is None:
         return "."
-    if separator == ";":
-        return ","
-    raise InputError(f"is the comma in {doubtful} a decimal mark? Give --decimal comma or point")
+    # Beside whole numbers, in a file that avoids commas, 1.020 may well be a thousand and twenty.
+    among_hundreds = separator == ";" and any(re.fullmatch(r"-?\d{3}", text) for text in texts)
+    if among_hundreds or ("," in doubtful and separator != ";"):
+        raise DoubtfulMarkError(doubtful)
+    return "." if "." in doubtful else ","

@@ -9,14 +9,16 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 
 HOUR, DAY = 3600, 86_400
 _EPOCH = date(1970, 1, 1)
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_ENGLISH = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTHS = {name: number for number, name in enumerate(_ENGLISH, 1)}
+_MONTHS |= {"mär": 3, "mrz": 3, "mai": 5, "okt": 10, "dez": 12}
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "bst": 1, "west": 1, "cet": 1, "mez": 1}
 _ZONE_HOURS |= {"cest": 2, "mesz": 2, "eet": 2, "eest": 3, "jst": 9}
 
 _DATE = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
-    r"|[a-z]{3,9}\.? \d\d?,? \d{4}|\d\d?\.?[- ][a-z]{3,9}[- ](?:\d{4}|\d\d)|20\d{6})"
+    r"|[a-z]{3,9}\.? \d\d?,? \d{4}|\d\d?\.?[- ][a-zä]{3,9}\.?[- ](?:\d{4}|\d\d)|20\d{6})"
     r"(?!\d)[t, ]*(.*)"
 )
 _CLOCK = re.compile(
@@ -69,6 +71,11 @@ def parse_stamp(text: str, order: DateOrder) -> Stamp | None:
     return None if day is None or clock is None else Stamp(day + clock.wall, clock.offset)
 
 
+def month_number(name: str) -> int | None:
+    """Of an English or German name in lower case."""
+    return _MONTHS.get(name[:3])
+
+
 @lru_cache(maxsize=8192)
 def parse_date(text: str, order: DateOrder) -> int | None:
     """Midnight of that day."""
@@ -80,7 +87,7 @@ def parse_date(text: str, order: DateOrder) -> int | None:
     else:
         day, month, year = parts
     try:
-        number = int(month) if month.isdecimal() else _MONTHS.index(month[:3]) + 1
+        number = int(month) if month.isdecimal() else month_number(month) or 0
         found = date(int(year) + 2000 * (len(year) == 2), number, int(day))
     except ValueError:
         return None

@@ -13,6 +13,8 @@ from aggregator.tables.numbers import is_number, read_numbers, split_unit
 from aggregator.tables.stamps import is_stamp
 from protocol.parsing import InputError
 
+NO_DATES = "no rows with a date were found: expected times such as 2024-05-31 18:00"
+
 DecimalMark = Literal["point", "comma"]
 
 
@@ -29,6 +31,10 @@ def words(heading: str) -> set[str]:
 def listing(choices: Iterable[str]) -> str:
     quoted = [repr(choice[:80]) for choice in choices]
     return ", ".join(quoted[:40]) + ", ..." * (len(quoted) > 40)
+
+
+def footer_note(line: int) -> str:
+    return f"Line {line} was taken for a footer, and left out."
 
 
 @dataclass
@@ -94,15 +100,16 @@ def read_table(data: bytes) -> Table:
     """The first sheet that holds dates."""
     for grid in read_grids(data):
         if table := find_table(grid):
-            table.notes += [f"Read the sheet {grid.sheet!r}."] * bool(grid.sheet)
             return table
-    raise InputError("no rows with a date were found: expected times such as 2024-05-31 18:00")
+    raise InputError(NO_DATES)
 
 
 def find_table(grid: Grid) -> Table | None:
     rows = grid.rows
     spell_out_serial_dates(rows)
-    notes = ["A row without a date takes the date above it."] if fill_dates_down(rows) else []
+    notes = [f"Read the sheet {grid.sheet!r}."] if grid.sheet else []
+    if fill_dates_down(rows):
+        notes.append("A row without a date takes the date above it.")
     if (found := _first_data_row(rows)) is None:
         return None
     first, time_column = found
@@ -111,7 +118,7 @@ def find_table(grid: Grid) -> Table | None:
         if is_stamp(body[-1].cell(time_column)):
             break
         footers.append(body.pop().line)
-    notes += [f"Line {line} was taken for a footer, and left out." for line in footers[::-1][:5]]
+    notes += [footer_note(line) for line in footers[::-1][:5]]
 
     header = _header(above, body[0], time_column)
     names = {tuple(row.cells) for row in above}

@@ -2,7 +2,6 @@
 
 import asyncio
 import random
-import re
 from collections.abc import AsyncIterator, Callable
 from zoneinfo import ZoneInfo
 
@@ -15,6 +14,7 @@ from aggregator.costs.feeds.web import FeedError, fetch_prices
 from aggregator.costs.readers import PriceFile
 from aggregator.costs.series import DAY, ESTIMATE_DAYS, PriceSeries
 from aggregator.costs.supply import SupplyModel
+from aggregator.costs.wording import flags_as_settings
 from protocol.parsing import InputError
 from service.clock import Clock
 
@@ -67,7 +67,7 @@ class Feed:
                 await asyncio.to_thread(self._take, series, now)
             self._failures, self.problem = 0, None
         except InputError as error:
-            self.problem = _for_settings(str(error))
+            self.problem = flags_as_settings(str(error), "prices.")
             backoff = min(FIRST_RETRY_SECONDS * 2 ** min(self._failures, 9), LONGEST_RETRY_SECONDS)
             asked = error.retry_after if isinstance(error, FeedError) else 0
             wait = wait if self._files else max(asked, backoff * random.uniform(1, 1.25))
@@ -93,7 +93,7 @@ class Feed:
                 f"currency is {self._currency}, but prices are in {file.series.currency}"
             )
         for note in file.notes:
-            self._note(_for_settings(note))
+            self._note(flags_as_settings(note, "prices."))
         return file.series
 
     def _take(self, series: PriceSeries, now: int) -> None:
@@ -114,8 +114,3 @@ def _near(series: PriceSeries, now: int) -> PriceSeries:
     """What can be planned on, and the latest days, which estimates are made from."""
     latest = min(now, series.intervals[-1].end) if series.intervals else now
     return PriceSeries(list(series.between(latest - ESTIMATE_DAYS * DAY, now + DAYS_AHEAD * DAY)))
-
-
-def _for_settings(text: str) -> str:
-    """Readers name command-line flags. Here the same choices are settings."""
-    return re.sub(r"(?<= )--([a-z-]+)", lambda flag: f"`prices.{flag[1].replace('-', '_')}`", text)

@@ -31,6 +31,8 @@ TWO_HOURS = {
     "2024-01-13,11:00-12:00,100\n2024-01-13,12:00-13:00,-25\n",
     "accountant": "time utc;EUR/MWh\n2024-01-13 10:00;\uff11\uff10\uff10\n"
     "2024-01-13 11:00;(25,00)\n",
+    "German months": "Zeit (MEZ);€/MWh\n13. Jan. 2024 11:00;100\n13. Januar 2024 12:00;-25\n"
+    "13. März 2024 12:00;-\n",
     "period ending": "Period ending UTC,$/kWh\n2024-01-13 11:00,0.1\n2024-01-13 12:00,-0.025\n",
     "serial dates": "time utc,price per kwh\n45304.41666667,0.1\n45304.45833333,-0.025\n",
     "old ENTSO-E": '"MTU (CET/CEST)","Day-ahead Price [EUR/MWh]","Currency","BZN|AT"\n'
@@ -283,6 +285,7 @@ def test_other_names_for_hundredths(heading):
         ("t,agorot/kWh\n2024-01-13T10:00Z,24", "--unit"),
         ("Delivery start,Delivery end,Price\n2024-01-13T10:00Z,2024-01-13T11:00Z,0.25", "--unit"),
         ("t;EUR/MWh\n2024-01-13T10:00Z;950\n2024-01-13T11:00Z;1.020", "--decimal"),
+        ("t;EUR/MWh\n2024-01-13T10:00Z;950\n2024-01-13T11:00Z;1,020", "--decimal comma or point"),
         ("start,price\n24-05-14 00:00Z,1", "--date-order dmy, mdy or ymd"),
         ("Local time (UTC+1/+2),EUR/MWh\n2024-05-14 00:00,1", "--timezone"),
     ],
