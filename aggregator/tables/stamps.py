@@ -38,6 +38,7 @@ class Stamp(NamedTuple):
 def split_range(text: str) -> tuple[str, str]:
     """The two sides of `A - B`, in lower case. The second is empty if there is no range."""
     text = text.lower().replace("\N{NO-BREAK SPACE}", " ").replace("\u202f", " ")
+    text = text.removesuffix(" (cet/cest)")  # It does not say which, so it gives no offset.
     if clocks := _CLOCK_RANGE.fullmatch(text):
         return clocks[1], clocks[2]
     start, *end = _RANGE.split(text, maxsplit=1)

@@ -155,17 +155,26 @@ def _first_data_row(rows: Sequence[Row]) -> tuple[int, int] | None:
 
 
 def _header(above: Sequence[Row], first: Row, time_column: int) -> Sequence[Row]:
-    """The heading row, and a row of units under it if there is one."""
+    """The heading row, and a row of units or names under it if there is one."""
     if not above or _is_title(above[-1], first):
         return []
     unit = re.compile(r"[\[(].*[\])]|.{0,6}/ ?[km]wh|[km]wh?|utc|cet|", re.IGNORECASE)
     if len(above) > 1 and sum(map(bool, above[-2].cells)) > 1:
         cells = above[-1].cells
-        if all(map(unit.fullmatch, cells)) or (
-            above[-2].cell(time_column) and not cells[time_column]
-        ):
+        if all(map(unit.fullmatch, cells)):
             return above[-2:]
+        if above[-2].cell(time_column) and not above[-1].cell(time_column):
+            return [_unmerged(*above[-2:]), above[-1]]
     return above[-1:]
+
+
+def _unmerged(groups: Row, names: Row) -> Row:
+    """A heading merged over several names, as `Price (EUR)` over areas, holds for each."""
+    cells = [groups.cell(column) for column in range(max(len(groups.cells), len(names.cells)))]
+    for column in range(1, len(cells)):
+        if not cells[column] and names.cell(column) and names.cell(column - 1):
+            cells[column] = cells[column - 1]
+    return Row(groups.line, cells)
 
 
 def _is_title(row: Row, first: Row) -> bool:

@@ -11,7 +11,7 @@ from yarl import URL
 
 from aggregator.costs.feeds.settings import Awattar, Entsoe, NordPool, Octopus, PriceSettings
 from aggregator.costs.readers import PriceFile, ReadOptions, parse_prices
-from aggregator.costs.readers.a44 import NothingPublishedError
+from aggregator.costs.readers.errors import NothingPublishedError
 from aggregator.costs.series import DAY
 from aggregator.tables.grid import LARGEST_FILE
 from protocol.parsing import InputError, parse_json

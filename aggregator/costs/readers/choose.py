@@ -24,12 +24,13 @@ def choose_series(
     labelled = [column for column in columns if _SERIES.fullmatch(fold(table.headings[column]))]
     columns = [column for column in columns if column not in labelled]
 
-    heading, labels = None, []
+    heading, labels, settled = None, [], set()
     whole = name and table.matching(name, columns) and not _label(table, labelled, name)
     for part in [name] if whole else map(str.strip, (name or "").split(",")):
         if part and (label := _label(table, labelled, part)):
             _keep(table, label[0], {label[1]})
             labels.append(label[1])
+            settled.add(label[0])
         elif part and (heading or not table.matching(part, columns)):
             series = [text for c in labelled for text in dict.fromkeys(table.texts(c)) if text]
             choices = [table.headings[c] for c in columns if table.is_numeric(c)] + series
@@ -51,8 +52,13 @@ def choose_series(
         if named and not set(named) & set(numeric):
             raise InputError(f"column {table.headings[named[0]]!r} holds no prices: see --column")
         price = table.choose(None, [c for c in numeric if c in named] or numeric, "--column")
-    for column in labelled:
-        _require_one_series(table, column, table.headings[price])
+        # Energi Data Service, for one, fills in its euros before its kroner.
+        if missing := (default and repr(default)) or listing(
+            table.headings[c] for c in named if c not in numeric
+        ):
+            table.notes.append(f"{table.headings[price]!r} was read: {missing} has no prices here.")
+    for column in (column for column in labelled if column not in settled):
+        _keep_one_series(table, column, table.headings[price])
     return price, ", ".join([table.headings[price], *labels])
 
 
@@ -69,10 +75,8 @@ def _keep(table: Table, column: int, labels: set[str]) -> None:
     table.rows = [row for row in table.rows if row.cell(column) in labels]
 
 
-def _require_one_series(table: Table, column: int, price_heading: str) -> None:
+def _keep_one_series(table: Table, column: int, price_heading: str) -> None:
     labels = list(dict.fromkeys(table.texts(column)))
-    if len(labels) < 2:
-        return
     if fold(table.headings[column]) == "sequence":
         later = [label for label in labels if _LATER_AUCTION.fullmatch(fold(label))]
         if len(later) < len(labels):
@@ -81,6 +85,10 @@ def _require_one_series(table: Table, column: int, price_heading: str) -> None:
                 other = f"--column {listing(later)} takes the other"
                 table.notes.append(f"Sequence 1, the main day-ahead auction, was read; {other}.")
             return
+        if len(labels) == 1:
+            table.notes.append(f"{labels[0]!r} was read: the main day-ahead auction is not here.")
+    if len(labels) < 2:
+        return
     raise InputError(
         f"{table.headings[column]} has several series: choose with --column from "
         f"{listing(labels)}, as in --column {f'{price_heading}, {labels[0]}'!r}"

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from datetime import UTC, tzinfo
 from decimal import Decimal
 
-from aggregator.costs.readers.a44 import NothingPublishedError
 from aggregator.costs.readers.choose import choose_series
+from aggregator.costs.readers.errors import NothingPublishedError
 from aggregator.costs.readers.price_unit import take_price_unit
 from aggregator.costs.readers.publishers import recognise
 from aggregator.costs.readers.units import Unit
@@ -45,14 +45,16 @@ def interpret(table: Table, options: ReadOptions) -> PriceFile:
     if not table.rows:
         raise NothingPublishedError("it holds no prices")
     publisher = recognise(table)
-    if publisher.prepare:
-        publisher.prepare(table)
+    for column, heading in enumerate(publisher.missing_headings[: len(table.headings)]):
+        table.headings[column] = heading
     times = find_time_columns(table)
     column, name = choose_series(table, times.every, options.column, publisher.column)
     unit = take_price_unit(table, column, publisher, options.unit)
     numbers = table.numbers(column, options.decimal)
     hints = TimeHints(publisher.zone or options.zone, options.date_order or publisher.order)
     periods = read_periods(table, times, hints, numbers)
+    if all(number is None for number in numbers):
+        raise NothingPublishedError(f"column {name!r} holds no prices")
     prices = [None if number is None else number / unit.divisor for number in numbers]
     series = PriceSeries(intervals_of(table, periods, prices), unit.currency, periods.zone)
 
@@ -66,6 +68,8 @@ def interpret(table: Table, options: ReadOptions) -> PriceFile:
         notes.append(f"Prices from {_utc(series.intervals[-1].end)} on are not published yet.")
     if any(start and start < series.intervals[0].start for start in periods.starts):
         notes.append(f"The rows before {_utc(series.intervals[0].start)} have no price: a gap.")
+    if any(periods.ends) and (last := series.intervals[-1]).end not in periods.ends:
+        notes.append(f"The last price has no end, and is taken to hold until {_utc(last.end)}.")
     return PriceFile(series, publisher.name, name, unit, notes)
 
 
@@ -86,7 +90,7 @@ def intervals_of(
             raise InputError(f"line {row.line}: {value:.3g} is too large")
         found.append((Interval(start, end or start + lengths[start], value), row.line))
     if not found:
-        raise NothingPublishedError("it holds no prices")
+        raise InputError("no row holds a number")
 
     found.sort()
     intervals, last_line = [found[0][0]], found[0][1]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from aggregator.costs.readers.a44 import NothingPublishedError
+from aggregator.costs.readers.errors import NothingPublishedError
 from aggregator.tables.grid import MOST_COLUMNS, MOST_ROWS, Row
 from aggregator.tables.stamps import is_stamp
 from aggregator.tables.table import Table
@@ -19,6 +19,9 @@ Record = dict[str, Any]
 
 def json_table(document: object) -> Table:
     records = list(_records(document, {}, 0))
+    envelope = document if isinstance(document, dict) else {}
+    if not records and (complaint := _complaint(envelope)):
+        raise InputError(f"it holds an error in place of prices: {complaint[:200]!r}")
     if not records:
         raise NothingPublishedError("this JSON holds no list of records with times")
     headings = list(dict.fromkeys(key for record in records for key in record))
@@ -28,7 +31,20 @@ def json_table(document: object) -> Table:
         Row(number, ["" if (v := record.get(key)) is None else str(v).strip() for key in headings])
         for number, record in enumerate(records, 1)
     ]
-    return Table(headings, rows)
+    return Table(headings, rows, notes=list(_caveats(envelope)))
+
+
+def _complaint(envelope: Record) -> str:
+    error = envelope.get("errors") or envelope.get("error") or envelope.get("detail") or ""
+    error = error[0] if isinstance(error, list) else error
+    return str(error.get("message", error) if isinstance(error, dict) else error)
+
+
+def _caveats(envelope: Record) -> Iterator[str]:
+    if envelope.get("next"):
+        yield "This is one page of several: `next` leads to more prices."
+    if "Preliminary" in str(envelope.get("areaStates")):
+        yield "Nord Pool marks these prices as preliminary."
 
 
 def _records(node: object, labels: Record, depth: int) -> Iterator[Record]:
@@ -43,6 +59,9 @@ def _records(node: object, labels: Record, depth: int) -> Iterator[Record]:
             if key == "homes" and isinstance(child, list):
                 for number, home in enumerate(child, 1):
                     yield from _records(home, labels | {"home": f"Home {number}"}, depth + 2)
+            elif key == "edges" and isinstance(child, list):
+                nodes = [edge.get("node") for edge in child if isinstance(edge, dict)]
+                yield from _records(nodes, labels, depth + 1)
             elif key not in _NOT_PRICES:
                 yield from _records(child, labels, depth + 1)
     elif isinstance(node, list) and node and _is_record(node[0]):

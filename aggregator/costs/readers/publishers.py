@@ -1,7 +1,6 @@
 """What each publisher's files leave unsaid. To add a format, add an entry."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from zoneinfo import ZoneInfo
 
@@ -13,18 +12,15 @@ from aggregator.tables.table import Table, fold
 @dataclass(frozen=True)
 class Publisher:
     name: str
-    headings: str
-    """A pattern that its headings match, once they are in lower case and joined with `|`."""
+    pattern: str
+    """What its headings match, once they are in lower case and joined with `|`."""
     unit: Unit = field(default_factory=Unit)
     zone: ZoneInfo | None = None
     order: DateOrder | None = None
     column: str | None = None
     """The price to take when the user names none."""
-    prepare: Callable[[Table], None] | None = None
-
-
-def _name_energy_stats_columns(table: Table) -> None:
-    table.headings[:5] = ["UTC", "UK time", "Region code", "Region", "Price"]
+    missing_headings: tuple[str, ...] = ()
+    """For files that have none."""
 
 
 _PER_MWH = Unit("MWh", False)
@@ -58,15 +54,17 @@ PUBLISHERS = (
     PLAIN,
 )
 _ENERGY_STATS = Publisher(
-    "Octopus Agile, from energy-stats.uk", "", _PENCE, prepare=_name_energy_stats_columns
+    "Octopus Agile, from energy-stats.uk",
+    "",
+    _PENCE,
+    missing_headings=("UTC", "UK time", "Region code", "Region", "Price"),
 )
 _UNKNOWN = Publisher("table of times and prices", "")
 
 
 def recognise(table: Table) -> Publisher:
     headings = "|".join(map(fold, table.headings))
-    # This one has no headings: UTC, UK time, region code, region name, price.
-    row = "|".join(table.rows[0].cells[1:4]) if table.rows else ""
+    row = "|".join(table.rows[0].cells[1:4])
     if headings.startswith("column 1|") and re.fullmatch(r"(?i)\d?\d:\d\d(:00)?\|[a-p]\|\D+", row):
         return _ENERGY_STATS
-    return next((each for each in PUBLISHERS if re.search(each.headings, headings)), _UNKNOWN)
+    return next((each for each in PUBLISHERS if re.search(each.pattern, headings)), _UNKNOWN)
