@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import os
 from collections.abc import Callable
 from datetime import datetime
 from functools import partial
@@ -62,6 +63,12 @@ def workbook(times: range) -> bytes:
     return data.getvalue()
 
 
+def _read(data: bytes) -> tuple[float, float]:
+    """Seconds on the clock, and of CPU, with the process that reads a workbook."""
+    before = sum(os.times()[:4])
+    return seconds(partial(parse_prices, data, OPTIONS)), sum(os.times()[:4]) - before
+
+
 def _refuse(data: bytes) -> None:
     with contextlib.suppress(InputError):
         parse_prices(data)
@@ -74,8 +81,9 @@ if __name__ == "__main__":
     for make in formats:
         one, ten = (make(range(START, START + years * 365 * DAY, 900)) for years in (1, 10))
         assert len(parse_prices(one, OPTIONS).series.intervals) == 365 * 96
-        year, decade = (seconds(partial(parse_prices, data, OPTIONS)) for data in (one, ten))
+        (year, year_cpu), (decade, decade_cpu) = _read(one), _read(ten)
         text = f"{make.__name__}: a year {year:.2f} s, ten years {decade:.1f} s"
+        text += f" (CPU {year_cpu:.2f} s and {decade_cpu:.1f} s)"
         report.figure(text, year < 1.5 and decade < 15)
     entities = "".join(f'<!ENTITY e{n} "{f"&e{n - 1};" * 10}">' for n in range(1, 10))
     bomb = f'<!DOCTYPE a [<!ENTITY e0 "x">{entities}]><a>&e9;</a>'.encode()
