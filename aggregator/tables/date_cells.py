@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from itertools import pairwise
 
 from aggregator.tables.grid import MOST_TITLE_ROWS, Row
-from aggregator.tables.stamps import has_clock, is_stamp, parse_clock, split_range
+from aggregator.tables.stamps import PERIOD_NUMBER, has_clock, is_stamp, parse_clock, split_range
 
 _TIME_WORDS = re.compile("time|date|start|zeit|datum|tid|plug", re.IGNORECASE)
 _SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?")
@@ -50,4 +50,4 @@ def _lacks_date(row: Row, date_column: int, time_column: int) -> bool:
 
 def _is_time_of_day(text: str) -> bool:
     """Or the number of a period."""
-    return (text.isdecimal() and len(text) <= 4) or parse_clock(split_range(text)[0]) is not None
+    return bool(PERIOD_NUMBER.fullmatch(text) or parse_clock(split_range(text)[0]))

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import tzinfo
 
-from aggregator.tables.stamps import DAY, HOUR, Stamp, show_wall
+from aggregator.tables.stamps import DAY, HOUR, PERIOD_NUMBER, Stamp, show_wall
 from aggregator.tables.table import Table, words
 from aggregator.tables.times import moments
 from protocol.parsing import InputError
@@ -64,10 +64,9 @@ def numbered_periods(
 
 
 def _number(line: int, heading: str, text: str) -> int:
-    whole, _, fraction = text.partition(".")
-    if not whole.isdecimal() or len(whole) > 4 or fraction.strip("0"):
+    if not (match := PERIOD_NUMBER.fullmatch(text)):
         raise InputError(f"line {line}: {heading} {text[:20]!r} is not a number such as 1 or 48")
-    return int(whole)
+    return int(match[1])
 
 
 def _span(day: Stamp, zone: tzinfo | None) -> range:

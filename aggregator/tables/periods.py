@@ -10,6 +10,7 @@ from aggregator.tables.numbered import HOUR_WORDS, PERIOD_WORDS, numbered_period
 from aggregator.tables.stamps import (
     DAY,
     HOUR,
+    PERIOD_NUMBER,
     DateOrder,
     Stamp,
     date_part,
@@ -27,7 +28,6 @@ _END_WORDS = {"end", "ending", "ends", "to", "until", "till", "bis", "ende", "sl
 _CLOCK_WORDS = {"start", "from", "end", "to", "von", "bis", "zeit", "uhrzeit", "hhmm"}
 _VALUE_WORDS = {"price", "preis", "pris", "cost", "rate", "mwh", "kwh", "wh", "kw", "w"}
 _ASIDE_WORDS = {"update", "updated", "created", "published", "intraday"}
-_WHOLE = re.compile(r"\d{1,4}(\.0+)?")
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def _holds_clocks(table: Table, column: int, heading: set[str]) -> bool:
         return timely or heading <= _CLOCK_WORDS or any(cell.startswith("00") for cell in cells)
 
     def fits(start: str, end: str) -> bool:
-        if timely and _WHOLE.fullmatch(start):
+        if timely and PERIOD_NUMBER.fullmatch(start):
             return True
         return bool(":" in start or end or timely) and parse_clock(start) is not None
 
@@ -99,7 +99,7 @@ def _is_four_digit_clock(cells: Sequence[str]) -> bool:
 
 def _is_numbered(table: Table, column: int) -> bool:
     cells = table.sample(column)
-    return 2 * sum(map(bool, map(_WHOLE.fullmatch, cells))) > len(cells) and (
+    return 2 * sum(map(bool, map(PERIOD_NUMBER.fullmatch, cells))) > len(cells) and (
         not _is_four_digit_clock(cells)
     )
 

@@ -136,6 +136,11 @@ def test_a_date_on_the_first_row_of_each_day_only(dates):
     ]
 
 
+def test_merged_dates_beside_periods_written_as_decimals():
+    text = "Date,Half hour,GBP/kWh\n2024-01-13,1.0,1\n,2.0,2\n"
+    assert rows(read(text, zone=LONDON)) == [("00:00", 30, 1), ("00:30", 30, 2)]
+
+
 def test_a_forgotten_date_is_not_hidden_by_the_one_above():
     text = "Date,Time,GBP/kWh\n2024-01-13,00:00,1\n,12:00,2\n,00:00,3\n"
     with pytest.raises(InputError, match="lines 2 and 4 disagree"):
