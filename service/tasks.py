@@ -8,6 +8,8 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
 
 import structlog
 
+from protocol.cancellation import raise_if_cancelled
+
 LONGEST_PAUSE_SECONDS = 60.0
 
 log = structlog.get_logger()
@@ -22,6 +24,7 @@ async def supervise(name: str, loop: Callable[[], Awaitable[None]]) -> None:
             await loop()
         except Exception:
             log.exception("task crashed and will restart", task=name)
+        raise_if_cancelled()
         if time.monotonic() - started > LONGEST_PAUSE_SECONDS:
             pause = 0.5
         await asyncio.sleep(pause)

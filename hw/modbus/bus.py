@@ -16,7 +16,7 @@ from pymodbus.pdu import ModbusPDU
 from hw.interfaces import DeviceError
 from hw.modbus.register_map import SerialLine
 from hw.modbus.registers import Register
-from protocol.cancellation import raise_if_cancelled
+from protocol.cancellation import keeping_cancellation
 
 TIMEOUT_SECONDS = 1.0
 
@@ -79,21 +79,24 @@ class Bus:
     async def _ask(self, unit: int, request: Callable[[], Awaitable[ModbusPDU]]) -> ModbusPDU:
         async with self._turn:
             await asyncio.sleep(max(0, self._quiet_until - time.monotonic()))
-            if not self._client.connected and not await self._client.connect():
-                raise DeviceError(f"cannot open {self._name}")
-            try:
-                reply = await request()
-            except (ModbusException, OSError) as error:
-                self._start_afresh()
-                # pymodbus reports a cancelled request as an error of its own.
-                raise_if_cancelled()
-                raise DeviceError(f"{self._name} unit {unit} did not answer") from error
+            # pymodbus turns a cancellation into an error, or drops one that meets a reply.
+            with keeping_cancellation():
+                reply = await self._exchange(unit, request)
             self._quiet_until = time.monotonic() + self.gap_seconds * self._rtu
         if reply.isError():
             raise RefusedError(
                 f"{self._name} unit {unit} refused: exception {reply.exception_code}"
             )
         return reply
+
+    async def _exchange(self, unit: int, request: Callable[[], Awaitable[ModbusPDU]]) -> ModbusPDU:
+        if not self._client.connected and not await self._client.connect():
+            raise DeviceError(f"cannot open {self._name}")
+        try:
+            return await request()
+        except (ModbusException, OSError) as error:
+            self._start_afresh()
+            raise DeviceError(f"{self._name} unit {unit} did not answer") from error
 
     def _start_afresh(self) -> None:
         """An RTU reply does not say what it answers, so let a late one pass before asking again."""

@@ -61,7 +61,8 @@ class Peer:
             self._waiting[name] = answer
             try:
                 await self.socket.send_json([CALL, name, action, payload])
-                result: Payload | None = await asyncio.wait_for(answer, ANSWER_SECONDS)
+                async with asyncio.timeout(ANSWER_SECONDS):
+                    result: Payload | None = await answer
             except (TimeoutError, ConnectionError):
                 raise DeviceError(f"{action} was not answered") from None
             finally:

@@ -66,4 +66,5 @@ async def _paced_step(street: Street, pace: Pace) -> None:
         await street.step()
     rest = started + (street.clock.now() - before) / speed - time.monotonic() if speed else None
     with contextlib.suppress(TimeoutError):
-        await asyncio.wait_for(pace.changed.wait(), rest and min(rest, 2))
+        async with asyncio.timeout(rest and min(rest, 2)):
+            await pace.changed.wait()
