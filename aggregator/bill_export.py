@@ -31,6 +31,7 @@ COLUMNS = (
     "outside_kwh",
     "total",
     "corrections",
+    "due",
     "currency",
     "curtailed_kwh",
     "check",
@@ -51,8 +52,10 @@ def summary(issued: IssuedBill, labels: Labels) -> dict[str, object]:
         _kwh(metering.latest.meter_wh),
         _kwh(bill.billed_wh),
         _kwh(sum(line.wh for line in bill.outside)),
-        Decimal(show(bill.total, bill.terms.currency)),
-        to_decimal(issued.due - bill.total),
+        *(
+            Decimal(show(amount, bill.terms.currency))
+            for amount in (bill.total, issued.due - bill.total, issued.due)
+        ),
         bill.terms.currency,
         _kwh(bill.curtailed_wh),
         check_label(issued.differences).lower(),
@@ -67,7 +70,8 @@ def in_full(issued: IssuedBill, labels: Labels) -> dict[str, object]:
         return {
             "slot": iso_utc(terms.start_of(each.slot)),
             "kwh": _kwh(each.wh),
-            "price": to_decimal(each.price),
+            "unit_price": to_decimal(each.price),
+            "price_per_kwh": to_decimal(terms.per_kwh(each.price)),
             "amount": to_decimal(each.amount),
         }
 
@@ -78,7 +82,7 @@ def in_full(issued: IssuedBill, labels: Labels) -> dict[str, object]:
         "prices": [
             {
                 "slot": iso_utc(terms.start_of(each.slot)),
-                "prices": [to_decimal(price) for price in each.prices],
+                "unit_prices": [to_decimal(price) for price in each.prices],
                 "in_stay": bill.first_slot <= each.slot <= bill.last_slot,
             }
             for each in bill.prices

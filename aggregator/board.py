@@ -106,7 +106,7 @@ class Board:
             self.show(session)
         self.counts.update(
             slots_cleared=len(changes.cleared),
-            slots_missed=sum(each.missed for each in changes.cleared),
+            slots_missed=sum(each.missed and each.cars > 0 for each in changes.cleared),
             slots_estimated=sum(not each.costs.published for each in changes.cleared),
             bills=len(changes.billed),
             bills_curtailed=sum(each.curtailed_wh > 0 for each in changes.billed),

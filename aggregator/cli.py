@@ -5,6 +5,7 @@ from aggregator.commands.common import DEFAULT_SETTINGS, SettingsFile
 from aggregator.commands.init import init
 from aggregator.daemon import AggregatorDaemon
 from aggregator.settings import AggregatorSettings
+from protocol.parsing import InputError
 from service.clock import open_clock
 from service.logs import configure_logging
 from service.private import warn_if_exposed
@@ -17,6 +18,8 @@ app = new_app("The Fairplug aggregator: it runs the markets and keeps their ledg
 
 def serve(path: SettingsFile = DEFAULT_SETTINGS) -> None:
     """Clear every market each slot, command the chargers and bill, until stopped."""
+    if not path.exists():
+        raise InputError(f"{path} does not exist: `init` writes one, or give --settings")
     settings = load_settings(path, AggregatorSettings)
     configure_logging(settings.log)
     warn_if_exposed(path)

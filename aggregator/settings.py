@@ -81,7 +81,9 @@ class EmbeddedBroker(Section, frozen=True, kw_only=True):
 
 class AggregatorSettings(Section, frozen=True, kw_only=True):
     ledger: Path | None = None
-    postgres: Annotated[str, Meta(pattern=r"^postgres(ql)?://")] | None = None
+    postgres: (
+        Annotated[str, Meta(pattern=r"^postgres(ql)?://", description="a postgresql:// URL")] | None
+    ) = None
     lease_seconds: Annotated[float, Meta(ge=1, le=300)] = 20
     markets: Annotated[tuple[MarketSettings, ...], Meta(min_length=1)]
     broker: Broker | None = None

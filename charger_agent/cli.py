@@ -16,10 +16,10 @@ from charger_agent.logic.requests import ChangeNeed, StartCharging, StopCharging
 from charger_agent.logic.session import Session
 from charger_agent.run import DEFAULT_SETTINGS, run_agent
 from charger_agent.settings import AgentSettings
+from charger_agent.status import ask_status
 from charger_agent.store import Store
 from charger_agent.tools.check import run_checks
 from charger_agent.tools.probe import devices, probe
-from charger_agent.wording import describe
 from protocol.money import Amount, show
 from protocol.parsing import InputError
 from protocol.terms import Terms
@@ -71,14 +71,7 @@ def check(
 @app.command()
 def status(path: SettingsFile = DEFAULT_SETTINGS) -> None:
     """Say whether the car is charging and why, and what is planned."""
-    with _opened(path) as (settings, store, now):
-        session = _stay(store)
-        lines = (
-            describe(session, settings.home, store.fact(Terms), now)
-            if session
-            else ["No car is plugged in."]
-        )
-        print("\n".join(map(printable, lines)))
+    print(*_status(load_settings(path, AgentSettings)), sep="\n")
 
 
 @app.command()
@@ -92,7 +85,7 @@ def need(
 ) -> None:
     """Change the leaving time or the need, for this stay only."""
     with _opened(path) as (settings, store, now):
-        session, time = _required_stay(store), _option("--by", by, TimeOfDay.parse)
+        session, time = _stay(settings, store), _option("--by", by, TimeOfDay.parse)
         asked = {
             "leave_at": None if time is None else time.next_after(now, settings.timezone),
             "must_wh": _option("--kwh", kwh, parse_kwh),
@@ -103,9 +96,11 @@ def need(
         if not (changes := {key: int(new) for key, new in asked.items() if new is not None}):
             raise InputError("say what to change, such as --by 06:30 or --kwh 12")
         try:
-            changed = replace(session.need, **changes)
+            changed = replace(session.need, **changes, holiday=False)
         except ValueError as error:
             raise InputError(f"--extra-up-to: {error}") from None
+        if extra_kwh and changed.extra_wh and not changed.extra_price and not extra_up_to:
+            raise InputError("--extra-kwh: also give --extra-up-to, the most to pay for it")
         if changed.leave_at <= now:
             raise InputError("--by: the leaving time has passed, so give a new one")
         store.leave_request(ChangeNeed(session.id, changed))
@@ -119,8 +114,8 @@ def charge_now(
     stop: Annotated[bool, typer.Option("--stop", help="Go back to the plan.")] = False,
 ) -> None:
     """Charge at once, outside the auction. It ends by itself."""
-    with _opened(path) as (_, store, now):
-        session = _required_stay(store)
+    with _opened(path) as (settings, store, now):
+        session = _stay(settings, store)
         if stop:
             store.leave_request(StopCharging(session.id))
             print("Back to the plan.")
@@ -183,14 +178,18 @@ def _opened(path: Path) -> Iterator[tuple[AgentSettings, Store, float]]:
         yield settings, store, open_clock(settings.clock_file).now()
 
 
-def _stay(store: Store) -> Session | None:
-    return next((each for each in store.sessions(billed=False) if not each.ended), None)
+def _status(settings: AgentSettings) -> list[str]:
+    if (lines := ask_status(settings.store)) is None:
+        raise InputError("the agent is not running: start it with `fairplug-agent run`")
+    return lines
 
 
-def _required_stay(store: Store) -> Session:
-    if (session := _stay(store)) is None:
-        raise InputError("no car is plugged in")
-    return session
+def _stay(settings: AgentSettings, store: Store) -> Session:
+    _status(settings)  # A request that waited for a start could be carried out days later.
+    for session in store.sessions(billed=False):
+        if not session.ended:
+            return session
+    raise InputError("no car is plugged in")
 
 
 def _option(flag: str, text: str | None, parse: Callable[[str], T]) -> T | None:

@@ -18,6 +18,7 @@ from charger_agent.settings import AgentSettings
 from charger_agent.store import Store
 from charger_agent.view import Controls, Snapshot
 from charger_agent.web.app import LOGIN_SECONDS, PACKAGE, DriverPages
+from charger_agent.wording import REASONS
 from hw.devices import open_devices
 from protocol.link import Link
 from protocol.messages import Down
@@ -62,6 +63,7 @@ class AgentDaemon:
             if settings.web:
                 pages = self.pages(Site(PACKAGE, settings.web.password_file, LOGIN_SECONDS))
                 await stack.enter_async_context(serving(pages, *settings.web.listen))
+                log.info("serving the driver's page", url=f"http://{settings.web.listen}/")
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(supervise("link", self.link.run))
                 tasks.create_task(supervise("control", partial(self._loop, hardware, limit_w)))
@@ -76,10 +78,14 @@ class AgentDaemon:
         return DriverPages(site, self._title, self._controls).application()
 
     def snapshot(self) -> Snapshot:
-        desk = self._desk
-        reachable = self.link.connected.is_set() and not self.link.being_ignored
+        desk, link, market_trouble = self._desk, self.link, None
+        if not link.connected.is_set():
+            market_trouble = link.problem or "the charger is still connecting"
+        elif link.being_ignored:
+            market_trouble = "it does not answer, so it is down or has revoked this charger"
+        now = self._clock.now() + desk.time.offset
         return Snapshot(
-            self._clock.now() + desk.time.offset, desk.agent, desk.store, reachable, desk.trouble
+            now, desk.agent, desk.store, desk.wallbox_answers, desk.trouble, market_trouble
         )
 
     def _open_desk(self, store: Store) -> None:
@@ -102,7 +108,7 @@ class AgentDaemon:
                 await hardware.carry_out(command, now)
                 due = min(due, command.review_at - desk.time.offset)
                 if reason is not command.reason:
-                    log.info((reason := command.reason).value, amps=command.amps)
+                    log.info(REASONS[reason := command.reason], amps=command.amps)
             still_alive()
             self._cycled.set()
             self._cycled.clear()
@@ -119,9 +125,8 @@ class AgentDaemon:
 
     def _quoted(self) -> bool:
         view = self.snapshot()
-        return (
-            view.agent.current is None or view.agent.current.answered or not view.market_reachable
-        )
+        session = view.agent.current
+        return session is None or session.answered or view.market_trouble is not None
 
     def _greet(self) -> None:
         self._desk.greet(self._clock.now())

@@ -49,6 +49,7 @@ class AgentDesk:
         self.agent.resume(latest)
         self.time = Timekeeper(latest.updated_at if latest else 0)
         self.trouble: str | None = None
+        self.wallbox_answers = False
         self._hello = Hello()
         self._unsaved, self._handled, self._handled_saved = Changes(), 0, 0
         self._disk_trouble: str | None = None
@@ -89,6 +90,7 @@ class AgentDesk:
         for number, request in self.store.requests(after=self._handled).items():
             self._handled = number
             agent.request(now, request)
+        self.wallbox_answers = state is not None
         if state is not None:
             command = agent.observe(now, state, reading, limit_w, time_lost=self.time.lost)
         self._commit()
@@ -112,6 +114,10 @@ class AgentDesk:
         elif not was_confirmed:
             self.agent.confirm_clock()
             self._unsaved.sessions |= self.agent.sessions
+        # A ledger restored from a backup has forgotten how these ended.
+        for session in filter(None, map(self.store.session, welcome.unbilled)):
+            if session.bill and session.update:
+                self._outbox.send(self._name, session.update)
 
     def _set_clock(self, jump: float) -> None:
         if jump:

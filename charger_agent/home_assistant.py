@@ -59,7 +59,8 @@ class HomeAssistant:
                     self._sent[topic] = payload
                     self.link.publish(topic, payload, retain=True)
             try:
-                name, text = await asyncio.wait_for(self._commands.get(), LOOK_SECONDS)
+                async with asyncio.timeout(LOOK_SECONDS):
+                    name, text = await self._commands.get()
                 await self._controls.submit(self._request(name, text))
             except TimeoutError:
                 continue
@@ -81,7 +82,9 @@ class HomeAssistant:
         if name == "charge_now" and text in ("ON", "OFF"):
             return StartCharging(session.id) if text == "ON" else StopCharging(session.id)
         if name == "need":
-            return ChangeNeed(session.id, replace(session.need, must_wh=parse_kwh(text)))
+            return ChangeNeed(
+                session.id, replace(session.need, must_wh=parse_kwh(text), holiday=False)
+            )
         if name == "leave_by":
             leave_at = TimeOfDay.parse(text).next_after(view.now, view.agent.home.zone)
             return ChangeNeed(session.id, replace(session.need, leave_at=leave_at))
@@ -113,7 +116,7 @@ def _entities(currency: str | None) -> dict[str, tuple[str, str, dict[str, objec
     def measure(unit: str, **classes: str) -> dict[str, object]:
         return {"unit_of_measurement": unit, **classes}
 
-    states = [reason.name.lower() for reason in Reason]
+    states = list(Reason)
     entities: dict[str, tuple[str, str, dict[str, object]]] = {
         "state": ("sensor", "State", {"device_class": "enum", "options": states}),
         "power": ("sensor", "Power", measure("W", device_class="power", state_class="measurement")),
@@ -142,7 +145,7 @@ def _state(view: Snapshot) -> dict[str, object]:
     session, home, terms = view.agent.current, view.agent.home, view.agent.terms
     state: dict[str, object] = dict.fromkeys(("price", "cost", "leaving_time", "leave_by", "need"))
     if session is None:
-        return state | {"state": "no_car", "power": 0, "energy": 0, "charge_now": "OFF"}
+        return state | {"state": Reason.NO_CAR, "power": 0, "energy": 0, "charge_now": "OFF"}
     if terms:
         own = prices_of(session.plan).get(terms.slot_at(view.now))
         planned = own and not session.reason.outside_auction
@@ -156,7 +159,7 @@ def _state(view: Snapshot) -> dict[str, object]:
         }
     leave_by = show_time(session.need.leave_at, home.zone, "%H:%M")
     return state | {
-        "state": session.reason.name.lower(),
+        "state": session.reason,
         "power": round(session.watts, -1),
         "energy": round(session.metering.total_wh / 1000, 2),
         "leaving_time": iso_utc(session.need.leave_at),

@@ -21,7 +21,10 @@ class LimitSettings(Section, frozen=True, kw_only=True):
     pin: Pin | None = None
     kw: Annotated[float, Meta(ge=0, le=100)] = 4.2
     """While the pin's contact is closed."""
-    topic: Annotated[str, Meta(pattern=r"^[^#+\x00]{1,200}\Z")] | None = None
+    topic: (
+        Annotated[str, Meta(pattern=r"^[^#+\x00]{1,200}\Z", description="a topic with no # or +")]
+        | None
+    ) = None
     broker: Broker | None = None
     valid_minutes: Annotated[int, Meta(ge=1, le=1440)] = 15
     """A limit from the topic lapses, so that a dead sender cannot strand the car."""

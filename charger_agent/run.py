@@ -4,11 +4,14 @@ from pathlib import Path
 
 from charger_agent.daemon import AgentDaemon
 from charger_agent.settings import AgentSettings
+from charger_agent.status import telling_status
+from charger_agent.wording import status
 from service.clock import open_clock
 from service.logs import configure_logging
 from service.private import warn_if_exposed
 from service.settings import load_settings
 from service.tasks import run_until_signalled
+from service.terminal import printable
 
 DEFAULT_SETTINGS = Path("agent.yaml")
 
@@ -17,4 +20,10 @@ def run_agent(path: Path) -> None:
     settings = load_settings(path, AgentSettings)
     configure_logging(settings.log)
     warn_if_exposed(path)
-    run_until_signalled(AgentDaemon(settings, open_clock(settings.clock_file)).run())
+    run_until_signalled(_run(settings))
+
+
+async def _run(settings: AgentSettings) -> None:
+    daemon = AgentDaemon(settings, open_clock(settings.clock_file))
+    async with telling_status(settings.store, lambda: map(printable, status(daemon.snapshot()))):
+        await daemon.run()

@@ -13,8 +13,10 @@ class Snapshot:
     now: float
     agent: Agent
     store: Store
-    market_reachable: bool
+    wallbox_answers: bool
     trouble: str | None
+    market_trouble: str | None
+    """Why the market is not reachable."""
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,28 @@ from collections.abc import Iterator
 from charger_agent.logic.home import Home
 from charger_agent.logic.outlook import Outlook, Shortage, outlook
 from charger_agent.logic.profile import Need
-from charger_agent.logic.session import Session
+from charger_agent.logic.session import Reason, Session
+from charger_agent.view import Snapshot
 from protocol.money import MILLION, decimals, show, to_decimal
 from protocol.terms import Terms
 from service.local_time import show_time
 
+REASONS = {
+    Reason.NO_CAR: "no car is plugged in",
+    Reason.FAULT: "the wallbox reports a fault",
+    Reason.LIMITED: "paused by the home's power limit",
+    Reason.CHARGE_NOW: "charging now, as you asked",
+    Reason.PLAN: "charging as planned",
+    Reason.FALLBACK: "charging the must-have energy in time, as the market has not answered",
+    Reason.WELCOME: "giving the car a short welcome charge",
+    Reason.LAST_START: "charging the must-have energy in one go, as the car allows no more pauses",
+    Reason.SOON: "about to charge in this slot",
+    Reason.NO_PLAN: "waiting for the market's answer",
+    Reason.LATER: "waiting for its cheapest slots",
+    Reason.DONE: "all the energy that was asked for is in",
+    Reason.SHORT: "no more energy is planned at your price before you leave",
+    Reason.HOLIDAY: "paused for your holiday",
+}
 _ADVICE = {
     Shortage.PRICE: "Prices are above what you would pay. Raise your limit, or charge now.",
     Shortage.FEEDER: "The street's cable is full, and others have offered more. Leave later, raise "
@@ -41,10 +58,26 @@ def warning(expected: Outlook, need: Need, currency: str) -> tuple[str, str] | N
     )
 
 
-def describe(session: Session, home: Home, terms: Terms | None, now: float) -> Iterator[str]:
+def status(view: Snapshot) -> Iterator[str]:
+    if not view.wallbox_answers:
+        yield "The wallbox is not answering, so there is no telling whether a car is charging."
+    elif (session := view.agent.current) is None:
+        yield "No car is plugged in."
+    else:
+        yield from _stay(session, view.agent.home, view.agent.terms, view.now)
+    if view.trouble:
+        yield f"Warning: {view.trouble}."
+    if view.market_trouble:
+        yield f"Warning: the market is not reachable: {view.market_trouble}."
+
+
+def _stay(session: Session, home: Home, terms: Terms | None, now: float) -> Iterator[str]:
     need, expected = session.need, outlook(session, home, terms, now)
     currency = terms.currency if terms else ""
-    yield f"Now: {session.reason}. {session.metering.total_wh / 1000:.1f} kWh is in."
+    yield f"Now: {REASONS[session.reason]}. {session.metering.total_wh / 1000:.1f} kWh is in."
+    if need.holiday:
+        yield f"Need: nothing until {show_time(need.leave_at, home.zone, '%a %d %b')}."
+        return
     wish = f"{need.must_wh / 1000:g} kWh at up to {to_decimal(need.must_price):f} a kWh"
     if need.extra_wh:
         wish += f", and {need.extra_wh / 1000:g} more at up to {to_decimal(need.extra_price):f}"
@@ -53,7 +86,5 @@ def describe(session: Session, home: Home, terms: Terms | None, now: float) -> I
     yield f"Expected: {expected.wh / 1000:.3g} kWh{cost}. Prices can still rise."
     if session.problem:
         yield f"The market did not accept this: {session.problem}."
-    if session.trouble:
-        yield f"Warning: {session.trouble}."
     if warned := warning(expected, need, currency):
         yield " ".join(warned)

@@ -1,16 +1,19 @@
 """The settings of a wallbox or a meter."""
 
+import difflib
 from pathlib import Path
 from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from hw.modbus.register_map import Baud, Parity, Unit
+from hw.modbus.register_map import Baud, Parity, Unit, map_names
 from protocol.link import Host, Port
 from service.address import Address
 from service.settings import Section
 
 Pin = Annotated[int, Meta(ge=0, le=27)]
+
+_PLACES = {"ocpp": ["listen"], "gpio": ["plug_pin"], "s0": ["pulse_pin"]}
 
 
 class DeviceSettings(Section, frozen=True, kw_only=True):
@@ -55,8 +58,17 @@ class DeviceSettings(Section, frozen=True, kw_only=True):
             raise ValueError("failsafe_amps must be 0, or 6 or more")
         if (self.certificate is None) != (self.key is None):
             raise ValueError("give both `certificate` and `key`, or neither")
-        needs = {"ocpp": ["listen"], "gpio": ["plug_pin"], "s0": ["pulse_pin"]}
-        wanted = needs.get(self.device or "", ["host", "serial"])
+        if self.device is not None and self.device not in (known := [*_PLACES, *map_names()]):
+            typed = self.device.lower()
+            close = [each for each in known if typed in each]
+            close = close or difflib.get_close_matches(typed, known, n=1)
+            hint = (
+                f"did you mean {' or '.join(close)}?"
+                if close
+                else "`fairplug-agent devices` lists them"
+            )
+            raise ValueError(f"unknown device {self.device!r}: {hint}")
+        wanted = _PLACES.get(self.device or "", ["host", "serial"])
         places = ("listen", "plug_pin", "pulse_pin", "host", "serial")
         given = [name for name in places if getattr(self, name) is not None]
         if len(given) != 1 or given[0] not in wanted:

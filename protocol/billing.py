@@ -36,7 +36,11 @@ class Statement(Struct, frozen=True, kw_only=True):
     @property
     def saving(self) -> int:
         """Against the standard rate."""
-        return share(self.bill.terms.standard_rate, self.wh, 1000) - self.due
+        terms = self.bill.terms
+        return (
+            round_to_minor_unit(share(terms.standard_rate, self.wh, 1000), terms.currency)
+            - self.due
+        )
 
 
 def draw_up(

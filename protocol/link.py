@@ -32,9 +32,20 @@ LONGEST_RECONNECT_SECONDS = 30.0
 LONGEST_HOLD_BACK_SECONDS = 15.0
 _BATCH = 100
 _REFUSED = 0x80
+_CAUSES = {
+    "Not authorized": "the login is wrong, or has been revoked",
+    "Bad user name or password": "the login is wrong, or has been revoked",
+    "WRONG_VERSION_NUMBER": "that port does not speak TLS",
+}
 
 Port = Annotated[int, Meta(ge=1, le=65535)]
-Host = Annotated[str, Meta(pattern=r"^[A-Za-z0-9_:][A-Za-z0-9_.:%-]{0,252}\Z")]
+Host = Annotated[
+    str,
+    Meta(
+        pattern=r"^(?![^:]*:[^:]*\Z)[A-Za-z0-9_:][A-Za-z0-9_.:%-]{0,252}\Z",
+        description="a name or an address alone, with any port under `port`",
+    ),
+]
 
 log = structlog.get_logger()
 
@@ -92,6 +103,10 @@ def new_client(broker: Broker, role: str, will: aiomqtt.Will | None = None) -> a
         tls_context=tls,
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
     )
+
+
+def _in_plain_words(error: str) -> str:
+    return next((f"{words} ({sign})" for sign, words in _CAUSES.items() if sign in error), error)
 
 
 @dataclass
@@ -171,7 +186,7 @@ class Link:
             except* aiomqtt.MqttError as errors:
                 if self.connected.is_set():
                     wait = FIRST_WAIT_SECONDS
-                self.problem = str(errors.exceptions[0])
+                self.problem = _in_plain_words(str(errors.exceptions[0]))
                 log.warning("broker unreachable", broker=repr(self._broker), cause=self.problem)
             finally:
                 self.connected.clear()
@@ -189,6 +204,7 @@ class Link:
             for topics in [wanted] if isinstance(wanted, str) else wanted:
                 if any(code == _REFUSED for code in await client.subscribe(topics)):
                     raise aiomqtt.MqttError(f"this login may not subscribe to {topics}")
+            raise_if_cancelled()  # The client drops a cancellation that meets an answer.
             log.info("broker connected", broker=repr(broker))
             self._outgoing = asyncio.Queue()
             self.connected.set()

@@ -22,7 +22,13 @@ LONGEST_SENTENCE = 500
 HELLO_SECONDS = 900
 """An agent says hello on connecting, when its trouble changes, and this often."""
 
-Name = Annotated[str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}\Z")]
+Name = Annotated[
+    str,
+    Meta(
+        pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}\Z",
+        description="up to 64 letters, digits and _.-, beginning with a letter or a digit",
+    ),
+]
 Label = Annotated[str, Meta(max_length=100)]
 """Any text, for people to read. A name goes into topics, so it is plain."""
 Time = Annotated[int, Meta(ge=0, le=2**33)]
@@ -141,6 +147,8 @@ class Welcome(Struct, frozen=True):
     now: Time
     asked_at: Time = 0
     """The `sent_at` of the hello that it answers."""
+    unbilled: Annotated[tuple[Name, ...], Meta(max_length=MOST_ITEMS)] = ()
+    """This charger's sessions that the market has not billed."""
     corrections: Annotated[tuple[Correction, ...], Meta(max_length=MOST_CORRECTIONS)] = ()
     """The latest, to any of this charger's bills."""
 

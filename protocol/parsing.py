@@ -2,11 +2,12 @@
 
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from typing import Any, TypeVar
 
 import msgspec
+from msgspec import inspect
 
 T = TypeVar("T")
 
@@ -62,7 +63,34 @@ def convert(
     except (msgspec.ValidationError, UnicodeError) as error:
         located = _LOCATED.fullmatch(str(error))
         field, cause = (located["field"], located["cause"]) if located else ("", str(error))
+        if "matching regex" in cause or cause.startswith("Invalid enum"):
+            cause = _expected(kind, field) or cause
         raise FieldError(field, _plain(cause)[:_LONGEST_CAUSE]) from None
+
+
+def _expected(kind: type, field: str) -> str | None:
+    """The choices at `field`, or its type's description, which is kinder than its pattern."""
+    found = [inspect.type_info(kind)]
+    for step in re.findall(r"\[[^]]*]|[^.[]+", field):
+        found = [inner for each in _alternatives(found) for inner in _within(each, step)]
+    for each in _alternatives(found):
+        if isinstance(each, inspect.LiteralType):
+            return f"choose from {', '.join(map(str, each.values))}"
+        if isinstance(each, inspect.Metadata) and each.extra_json_schema:
+            return f"expected {each.extra_json_schema['description']}"
+    return None
+
+
+def _alternatives(types: Iterable[inspect.Type]) -> list[inspect.Type]:
+    return [one for each in types for one in getattr(each, "types", [each])]
+
+
+def _within(outer: inspect.Type, step: str) -> list[inspect.Type]:
+    if isinstance(outer, inspect.StructType):
+        return [each.type for each in outer.fields if each.encode_name == step]
+    if isinstance(outer, inspect.DictType):
+        return [outer.value_type]
+    return [outer.item_type] if isinstance(outer, inspect.CollectionType) else []
 
 
 def _plain(cause: str) -> str:

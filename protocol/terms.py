@@ -10,7 +10,7 @@ LONGEST_STAY_HOURS = 96
 HIGHEST_RATE = 16
 
 Money = Annotated[int, Meta(ge=-LARGEST, le=LARGEST)]
-Currency = Annotated[str, Meta(pattern=r"^[A-Z]{3}\Z")]
+Currency = Annotated[str, Meta(pattern=r"^[A-Z]{3}\Z", description="three capitals, such as EUR")]
 Rate = Annotated[int, Meta(ge=1, le=HIGHEST_RATE)]
 
 

@@ -12,6 +12,10 @@ class Address(tuple[str, int]):
             raise ValueError(f"expected HOST:PORT, such as 0.0.0.0:9000, got {str(raw)[:60]}")
         return cls((host.strip("[]"), int(port)))
 
+    def __str__(self) -> str:
+        host, port = self
+        return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
 
 def free_port() -> int:
     """For a server that starts later. A closed connection keeps others off it for a minute."""

@@ -47,6 +47,8 @@ def load_settings(path: Path, kind: type[T]) -> T:
 
 
 def _suggestion(key: str) -> str:
+    if key.isdecimal():
+        return " (write decimals with a point, not a comma)"
     known = {name for kind in Section.__subclasses__() for name in kind.__struct_encode_fields__}
     close = difflib.get_close_matches(key.lower(), known - {key}, n=1, cutoff=0.8)
     return f" (did you mean `{close[0]}`?)" if close else ""

@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import AsyncIterator, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -67,9 +68,8 @@ def charger(
     async def serve() -> None:
         async with contextlib.AsyncExitStack() as stack:
             if connect:
-                await stack.enter_async_context(
-                    running(ChargePoint(box, ocpp_version).run(connect, password))
-                )
+                point = ChargePoint(box, ocpp_version, partial(print, flush=True))
+                await stack.enter_async_context(running(point.run(connect, password)))
                 print(f"Connecting to {connect}.")
             else:
                 print(

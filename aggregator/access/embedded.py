@@ -8,6 +8,7 @@ import asyncio
 import contextlib
 import hmac
 import secrets
+import ssl
 from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -19,12 +20,14 @@ from amqtt.contexts import Action
 from amqtt.errors import BrokerError
 from amqtt.plugins.base import BaseAuthPlugin, BaseTopicPlugin
 
+from aggregator.access.allowance import Allowance
 from aggregator.ledger.chargers import EnrolledCharger
 from aggregator.settings import EmbeddedBroker
 from protocol.link import Broker
 from protocol.parsing import InputError
 from protocol.wire import AGGREGATOR_LOGIN, LARGEST_PAYLOAD, ROOT
 from service.address import free_port
+from service.terminal import printable
 
 LARGEST_PACKET = LARGEST_PAYLOAD + 1024
 """With room for a topic, as in deploy/server/mosquitto.conf."""
@@ -36,6 +39,7 @@ log = structlog.get_logger()
 class Logins:
     find: Callable[[str], EnrolledCharger | None]
     own_password: str = field(default_factory=secrets.token_urlsafe)
+    complaints: Allowance = field(default_factory=Allowance)
 
     def __deepcopy__(self, _: object) -> "Logins":
         return self  # The broker copies its settings, and this one must stay live.
@@ -56,9 +60,11 @@ class Door(BaseAuthPlugin):  # type: ignore[misc]
 
     async def authenticate(self, *, session: Any) -> bool:
         # amqtt publishes a will without asking the topic rules, and hands a kept session to anyone.
-        return bool(
-            session.clean_session and not session.will_flag and self.config.logins.valid(session)
-        )
+        logins = self.config.logins
+        admitted = bool(session.clean_session and not session.will_flag and logins.valid(session))
+        if not admitted and logins.complaints.spend(0, 2**20):
+            log.warning("login refused", name=printable((session.username or "")[:64]))
+        return admitted
 
 
 class Topics(BaseTopicPlugin):  # type: ignore[misc]
@@ -94,7 +100,9 @@ class BoundedBroker(AmqttBroker):  # type: ignore[misc]
         self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, listener_name: str
     ) -> None:
         adapters = BoundedReader(reader), StreamWriterAdapter(writer)
-        await self.external_connected(*adapters, listener_name)
+        # amqtt writes on to a client that it has refused, and that has hung up.
+        with contextlib.suppress(ConnectionError, ssl.SSLError):
+            await self.external_connected(*adapters, listener_name)
 
 
 @contextlib.asynccontextmanager
@@ -116,6 +124,7 @@ async def embedded_broker(
         raise InputError(
             f"embedded_broker: cannot listen on {address}: {error.__cause__ or error}"
         ) from None
+    log.info("listening for chargers", address=address, tls=bool(settings.certificate))
     try:
         yield Broker(
             host="127.0.0.1", port=own_port, username=AGGREGATOR_LOGIN, password=logins.own_password

@@ -69,12 +69,18 @@ def agent_settings(
     known = {"charger": charger.name, "label": charger.label, "broker": broker}
     known |= {"store": "agent.db", "timezone": market.timezone.key}
     limit = to_decimal(market.standard_rate * 3 // 2)
-    heading = "# This file holds the charger's password. Every key is in docs/settings.md.\n"
+    heading = "# Save this as agent.yaml. It holds the charger's password.\n"
+    heading += "# Every key is explained in docs/settings.md, in Fairplug's source.\n"
     return (
         heading
         + yaml.safe_dump(known, sort_keys=False, allow_unicode=True)
         + _TO_FILL_IN.format(limit=limit)
     )
+
+
+def is_file_of(charger: str, path: Path) -> bool:
+    line = rf"""^charger: ['"]?{re.escape(charger)}['"]?\s*$"""
+    return re.search(line, _text(path), re.MULTILINE) is not None
 
 
 def _text(path: Path) -> str:

@@ -25,7 +25,7 @@ def enroll(
         int | None, typer.Option(min=1, max=HIGHEST_RATE, help="Units a slot: 1.")
     ] = None,
     household: Annotated[str | None, typer.Option(help="Shared by one payer's chargers.")] = None,
-    out: Annotated[Path | None, typer.Option(help="The settings file; default NAME.yaml.")] = None,
+    out: Annotated[Path | None, typer.Option(help="The charger's file; default NAME.yaml.")] = None,
     again: Annotated[bool, typer.Option("--again", help="Replace its credentials.")] = False,
 ) -> None:
     """Issue a charger's credentials, in a settings file that is ready for its installer."""
@@ -38,9 +38,12 @@ def enroll(
         raise InputError(
             f"{plain} belongs to market {old.market}: use another name in {chosen.name}"
         )
-    if not again and ((old and not old.revoked) or out.exists()):
-        cause = f"{plain} is enrolled" if old and not old.revoked else f"{out} exists"
-        raise InputError(f"{cause} already: --again replaces it")
+    if again and old is None:
+        raise InputError(f"{plain} is not enrolled: check the name, or leave out --again")
+    if not again and old and not old.revoked:
+        raise InputError(f"{plain} is enrolled already: --again replaces its login")
+    if out.exists() and not enrolment.is_file_of(plain, out):
+        raise InputError(f"{out} exists, and is not the file of {plain}: name another with --out")
     payer = enrolment.plain_name(household) if household else old.household if old else plain
     label = old.label if old and name == plain else name
     charger = EnrolledCharger(plain, chosen.name, label, payer, rate or (old.rate if old else 1))

@@ -13,7 +13,7 @@ from protocol.parsing import InputError
 from service.local_time import TimeOfDay
 from service.settings import load_settings
 
-SettingsFile = Annotated[Path, typer.Option("--settings", "-s", help="The settings file.")]
+SettingsFile = Annotated[Path, typer.Option("--settings", "-s", help="The aggregator's settings.")]
 MarketName = Annotated[str | None, typer.Option(help="Needed if there are several.")]
 DEFAULT_SETTINGS = Path("aggregator.yaml")
 DATE = ["%Y-%m-%d"]

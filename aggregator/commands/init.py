@@ -1,7 +1,8 @@
 """`init`: a commented settings file that works, and what Mosquitto needs beside it."""
 
 import json
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, cast
 
 import typer
 
@@ -10,8 +11,13 @@ from aggregator.access.enrolment import new_password
 from aggregator.access.mosquitto import first_security_file
 from aggregator.commands.common import DEFAULT_SETTINGS, SettingsFile
 from aggregator.settings import AggregatorSettings
-from protocol.parsing import InputError
+from protocol.link import Host
+from protocol.money import decimals
+from protocol.parsing import InputError, convert
+from protocol.terms import Currency
 from protocol.wire import AGGREGATOR_LOGIN
+from service.address import Address
+from service.local_time import parse_zone
 from service.private import write_private
 from service.settings import load_settings
 
@@ -41,7 +47,7 @@ logins: mosquitto
 chargers_reach: {{host: {host}, port: {port}, tls: true, ca_file: certificates/ca.pem}}"""
 
 _SETTINGS = """\
-# Fairplug's aggregator. Every key is explained in docs/settings.md.
+# Fairplug's aggregator. Every key is explained in docs/settings.md, in its source.
 {ledger}
 
 {broker}
@@ -53,16 +59,17 @@ markets:
   - name: street
     currency: {currency} # Fixed once the market has run.
     timezone: {timezone}
-    standard_rate: 0.35 # A kWh outside the auction costs at least this. Put in your own.
+    standard_rate: {standard} # A kWh outside the auction costs at least this. Put in your own.
     # Put in your own tariff, or a file or a feed: see docs/prices.md.
     prices:
       tariff:
-        - {{price: 0.30}}
-        - {{from: "00:00", to: "06:00", price: 0.12}}
+        - {{price: {day}}}
+        - {{from: "00:00", to: "06:00", price: {night}}}
     supply:
-      extra_car_cost: 0.005 # Added to a kWh for each car already charging, to spread the load.
+      extra_car_cost: {step} # Added to a kWh for each car already charging, to spread the load.
       # limit_kw: 60        # What the feeder can carry.
 """
+_EXAMPLE_PRICES = {"standard": 0.35, "day": 0.3, "night": 0.12, "step": 0.005}
 
 
 def init(
@@ -84,7 +91,9 @@ def init(
     listen: Annotated[str, typer.Option(help="For the operator's page.")] = "127.0.0.1:8081",
 ) -> None:
     """Write a commented settings file that works as it is."""
-    host = host or mosquitto
+    host, currency = host or mosquitto, currency.upper()
+    _check_flags(currency, timezone, host, mosquitto, listen)
+    scale = 1 if decimals(currency) else 100
     security, secret = path.with_name("dynamic-security.json"), new_password()
     for file in (path, *[security] * bool(mosquitto)):
         if file.exists():
@@ -99,8 +108,9 @@ def init(
         ledger=f"postgres: {json.dumps(postgres)}" if postgres else "ledger: ledger.db",
         broker=form.format(port=port or (8883 if host else 1883), password=secret, **names),
         listen=json.dumps(listen),
-        currency=json.dumps(currency.upper()),
+        currency=json.dumps(currency),
         timezone=json.dumps(timezone),
+        **{name: f"{price * scale:g}" for name, price in _EXAMPLE_PRICES.items()},
     )
     write_private(path, text)
     try:
@@ -114,4 +124,21 @@ def init(
         raise
     if mosquitto:
         write_private(security, first_security_file(secret))
-    print(f"Wrote {path}. Put in your prices, `enroll` each charger, and `serve`.")
+    print(f"Wrote {path}. Put in your prices, then `enroll` each charger, and `serve`.")
+
+
+def _check_flags(
+    currency: str, timezone: str, host: str | None, mosquitto: str | None, listen: str
+) -> None:
+    checks: dict[str, Callable[[], object]] = {
+        "--currency": lambda: convert(currency, cast(type, Currency)),
+        "--timezone": lambda: parse_zone(timezone),
+        "--mosquitto": lambda: mosquitto and convert(mosquitto, cast(type, Host)),
+        "--host": lambda: host and convert(host, cast(type, Host)),
+        "--listen": lambda: Address.parse(listen),
+    }
+    for flag, check in checks.items():
+        try:
+            check()
+        except (InputError, ValueError) as error:
+            raise InputError(f"{flag}: {error}".replace("under `port`", "in --port")) from None

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from aggregator.access.enrolment import plain_name
 from aggregator.bill_export import bill_table, in_full, write_csv
 from aggregator.commands.common import (
     DATE,
@@ -20,6 +21,7 @@ from aggregator.ledger.chargers import load_chargers
 from aggregator.ledger.corrections import add_correction
 from aggregator.ledger.markets import MarketLedger
 from aggregator.ledger.orders import order_settlement
+from aggregator.market.session import Session
 from aggregator.market.settlement import Settle
 from aggregator.verify import Verifier
 from protocol.messages import LONGEST_SENTENCE, Correction
@@ -29,6 +31,9 @@ from service.bill_view import bill_view
 from service.clock import open_clock
 from service.local_time import show_time
 from service.terminal import console, kwh, print_json, printable, table
+
+OVERDUE_SECONDS = 2 * 3600
+"""A car may leave most of a slot after its last whole one, and be half an hour late."""
 
 Since = Annotated[datetime | None, typer.Option(formats=DATE, help="The first leaving day.")]
 
@@ -50,8 +55,10 @@ def bills(
     zones = {each.name: each.timezone for each in settings.markets}
     zone = zones.get(market or "", settings.markets[0].timezone)
     days = midnight(since, zone), midnight(until, zone, days_later=1)
-    found = list(find_bills(engine, BillFilter(market, charger, session, *days)))
     chargers = load_chargers(engine)
+    if charger is not None and (charger := plain_name(charger)) not in chargers:
+        raise InputError(f"--charger: no charger is enrolled as {charger!r}")
+    found = list(find_bills(engine, BillFilter(market, charger, session, *days)))
 
     def labels(name: str) -> str:
         return chargers[name].label if name in chargers else name
@@ -74,12 +81,14 @@ def settle(
     path: SettingsFile = DEFAULT_SETTINGS,
     market: MarketName = None,
     most_kwh: Annotated[float | None, typer.Option("--kwh", help="Bill no more than this.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Even if it seems under way.")] = False,
 ) -> None:
     """Bill a session from its last readings, when its charger is gone or its readings are held."""
     settings, engine = with_ledger(path)
     chosen = settings.market(market)
     state = MarketLedger(engine, chosen.name, chosen.terms).load()
     unbilled = [each for each in (state.sessions if state else ()) if each.bill is None]
+    now = open_clock(settings.clock_file).now()
     if session is None:
         rows = [
             (
@@ -87,14 +96,21 @@ def settle(
                 s.id,
                 show_time(s.metering.latest.at, chosen.timezone),
                 kwh(s.metering.total_wh),
-                s.held or "",
+                f"held: {s.held}" if s.held else "under way" if _under_way(s, now) else "overdue",
             )
             for s in unbilled
         ]
-        console().print(table(("Charger", "Session", "Last reading", ">kWh", "Held because"), rows))
+        console().print(table(("Charger", "Session", "Last reading", ">kWh", "State"), rows))
         return
-    if len(found := [each for each in unbilled if each.id == session]) != 1:
-        raise InputError(f"{len(found)} open sessions are called {session!r}: `settle` lists them")
+    if not (found := [each for each in unbilled if each.id == session]):
+        raise InputError(f"{session!r} is billed already, or unknown: `settle` lists the open ones")
+    if len(found) > 1:
+        raise InputError(f"{len(found)} chargers have an open session called {session!r}")
+    if _under_way(found[0], now) and not force:
+        raise InputError(
+            "its car may still be charging, and its charger "
+            "would dispute the bill. If the charger is gone for good, add --force."
+        )
     if most_kwh is None and found[0].held:
         raise InputError(f"it is held because {found[0].held}: say what to bill with --kwh")
     if most_kwh is not None and not 0 <= most_kwh <= 1000:
@@ -102,6 +118,13 @@ def settle(
     wh = None if most_kwh is None else round(1000 * most_kwh)
     order_settlement(engine, chosen.name, Settle(found[0].charger, session, wh))
     print(f"Ordered. The running aggregator bills it within a second: see `bills {session}`.")
+
+
+def _under_way(session: Session, now: float) -> bool:
+    terms, bid = session.terms, session.bid
+    ends = terms.start_of(bid.last_slot + 1) if bid else 0
+    due = max(ends, session.metering.latest.at) + OVERDUE_SECONDS
+    return session.live and not session.held and now < due
 
 
 def correct(
@@ -113,21 +136,26 @@ def correct(
 ) -> None:
     """Add a correction to a bill. The bill itself never changes."""
     settings, engine = with_ledger(path)
-    if len(found := list(find_bills(engine, BillFilter(charger=charger, session=session)))) != 1:
-        raise InputError(f"{len(found)} bills are for session {session!r}")
+    if not (found := list(find_bills(engine, BillFilter(charger=charger, session=session)))):
+        raise InputError(f"{session!r} is not billed yet, or unknown: `bills` lists the bills")
+    if len(found) > 1:
+        raise InputError(f"{len(found)} chargers have a bill for {session!r}: give --charger")
     (issued,) = found
     currency = issued.bill.terms.currency
     try:
         rounded = round_to_minor_unit(Amount.parse(amount), currency)
     except ValueError as error:
         raise InputError(f"--amount: {error}") from None
+    if not rounded:
+        raise InputError(f"--amount: that rounds to {show(0, currency)} {currency}")
     if len(reason := printable(reason)) > LONGEST_SENTENCE:
         raise InputError(f"--reason: too long: the limit is {LONGEST_SENTENCE} characters")
     now = max([int(open_clock(settings.clock_file).now()), *(c.at + 1 for c in issued.corrections)])
     with engine.begin() as db:
         entry = Correction(session, now, 0, rounded, reason)
         add_correction(db, issued.market, issued.charger, entry)
-    print(f"Corrected. The bill now comes to {show(issued.due + rounded, currency)} {currency}.")
+    before, after = (show(issued.due + more, currency) for more in (0, rounded))
+    print(f"The bill of {issued.charger} came to {before} {currency}, and now comes to {after}.")
 
 
 def verify(path: SettingsFile = DEFAULT_SETTINGS, since: Since = None) -> None:

@@ -164,9 +164,7 @@ class Market:
         if charger not in self._chargers:
             return
         if isinstance(message, Hello):
-            self._changes.replies.append(
-                (charger, Welcome(self._terms_of(charger), int(now), message.sent_at))
-            )
+            self._changes.replies.append((charger, self._on_hello(now, charger, message)))
         elif isinstance(message, Update):
             self._changes.replies.append((charger, self._on_update(now, charger, message)))
         elif session := self.find(charger, message.session):
@@ -216,6 +214,11 @@ class Market:
                     self._history[session.report().id] = session.report()
         oldest = self.ratchet.next_slot - FORECAST_DAYS * self._rules.terms.slots_per_day
         self._history = {name: r for name, r in self._history.items() if r.arrival >= oldest}
+
+    def _on_hello(self, now: float, charger: str, hello: Hello) -> Welcome:
+        own = self._sessions.get(charger, {}).values()
+        unbilled = tuple(each.id for each in own if each.bill is None)
+        return Welcome(self._terms_of(charger), int(now), hello.sent_at, unbilled)
 
     def _on_update(self, now: float, charger: str, update: Update) -> Receipt | Refusal:
         metering, session = update.metering, self.find(charger, update.session)

@@ -146,6 +146,7 @@ class MarketData:
             "plugged_at": stay and iso_utc(stay.metering.plugged_at),
             "ends_at": plan and iso_utc(plan.terms.start_of(plan.last_slot + 1)),
             "kwh": _kwh(stay.metering.total_wh if stay else 0),
+            "read_at": stay and iso_utc(stay.metering.latest.at),
             "promised_kwh": _kwh(plan.promised_wh if plan else 0),
             "curtailed_kwh": _kwh(plan.curtailed_wh if plan else 0),
             "expected_cost": plan and to_decimal(plan.expected_cost),

@@ -14,7 +14,7 @@ LATE_GATE_SECONDS = 300
 
 _COUNTERS = {
     "slots_cleared": "Slots priced",
-    "slots_missed": "Slots priced too late to command",
+    "slots_missed": "Slots priced too late to command the cars that were plugged in",
     "slots_estimated": "Slots run with no published price",
     "bills": "Bills issued",
     "bills_curtailed": "Bills of sessions that the feeder limit cut",

@@ -165,6 +165,8 @@ class Arbiter:
 
     def _why_idle(self) -> Reason:
         session, plan = self.session, self.session.plan
+        if session.need.holiday:
+            return Reason.HOLIDAY
         if plan is None or not session.answered:
             return Reason.NO_PLAN
         if any(target.slot > plan.terms.slot_at(self.now) for target in plan.targets):

@@ -1,6 +1,6 @@
 """One stay as the agent knows it: all that must survive a restart."""
 
-from enum import StrEnum
+from enum import StrEnum, auto
 
 from msgspec import Struct, field
 from msgspec.structs import replace
@@ -17,19 +17,20 @@ SHORTEST_SLOT_SECONDS = 900
 class Reason(StrEnum):
     """Why the car is or is not charging."""
 
-    NO_CAR = "no car is plugged in"
-    FAULT = "the wallbox reports a fault"
-    LIMITED = "paused by the home's power limit"
-    CHARGE_NOW = "charging now, as you asked"
-    PLAN = "charging as planned"
-    FALLBACK = "charging the must-have energy in time, as the market has not answered"
-    WELCOME = "giving the car a short welcome charge"
-    LAST_START = "charging the must-have energy in one go, as the car allows no more pauses"
-    SOON = "about to charge in this slot"
-    NO_PLAN = "waiting for the market's answer"
-    LATER = "waiting for a cheaper slot"
-    DONE = "all the energy that was asked for is in"
-    SHORT = "no more energy is planned at your price before you leave"
+    NO_CAR = auto()
+    FAULT = auto()
+    LIMITED = auto()
+    CHARGE_NOW = auto()
+    PLAN = auto()
+    FALLBACK = auto()
+    WELCOME = auto()
+    LAST_START = auto()
+    SOON = auto()
+    NO_PLAN = auto()
+    LATER = auto()
+    HOLIDAY = auto()
+    DONE = auto()
+    SHORT = auto()
 
     @property
     def outside_auction(self) -> bool:

@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator
 
 from charger_agent.hardware import Hardware
 from charger_agent.settings import AgentSettings
+from charger_agent.status import ask_status
 from charger_agent.tools.probe import what_to_check
 from hw.devices import open_devices
 from hw.settings import DeviceSettings
@@ -47,20 +48,26 @@ async def _devices(settings: AgentSettings, clock: Clock, seconds: float) -> lis
                 await asyncio.sleep(0.2)
                 state, reading = await hardware.look()
     except InputError as error:
-        return [("wallbox", False, f"{error}. If the agent is running, stop it first.")]
+        running_agent = ask_status(settings.store) is not None
+        return [("wallbox", False, f"{error}" + ". Stop the agent first." * running_agent)]
     wallbox_ok = state is not None and state.plugged_in is not None
     # Many OCPP boxes report their meter only during a transaction.
     meter_ok = reading.energy_wh is not None or bool(state and settings.wallbox.listen)
 
     def advice(device: DeviceSettings) -> str:
-        return "\n".join([hardware.trouble or "no value", *what_to_check(device)])
+        return "\n".join([hardware.trouble or "no value", *what_to_check(device, "`{}`".format)])
 
     shown = (
         "no reading yet" if reading.energy_wh is None else f"{reading.energy_wh / 1000:,.3f} kWh"
     )
+    if not meter_ok:
+        with_wallbox = settings.meter is None and not wallbox_ok
+        shown = (
+            "it is the wallbox's" if with_wallbox else advice(settings.meter or settings.wallbox)
+        )
     return [
         ("wallbox", wallbox_ok, f"state {state}" if wallbox_ok else advice(settings.wallbox)),
-        ("meter", meter_ok, shown if meter_ok else advice(settings.meter or settings.wallbox)),
+        ("meter", meter_ok, shown),
     ]
 
 
@@ -82,7 +89,8 @@ async def _link(settings: AgentSettings, clock: Clock, seconds: float) -> list[F
     link.repeat(name, "hello", Hello())
     async with running(link.run()):
         with contextlib.suppress(TimeoutError):
-            answer = await asyncio.wait_for(answers.get(), seconds)
+            async with asyncio.timeout(seconds):
+                answer = await answers.get()
         if not link.connected.is_set():
             return [("broker", False, f"{settings.broker!r}: {link.problem or 'no answer'}")]
     findings = [("broker", True, f"connected to {settings.broker!r}")]

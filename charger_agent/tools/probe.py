@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +11,7 @@ import typer
 
 from hw.devices import Workbench
 from hw.interfaces import Charger, DeviceError, Meter, MeterReading, Pilot
-from hw.modbus.register_map import Parity, RegisterMap, built_in_maps, load_map
+from hw.modbus.register_map import Parity, RegisterMap, built_in_maps, find_map, load_map
 from hw.settings import DeviceSettings
 from protocol.parsing import InputError, convert
 from service.address import Address
@@ -75,8 +76,12 @@ def probe(
     except ValueError as error:
         raise InputError(f"--tcp: {error}") from None
     own_map = device.endswith((".yaml", ".yml")) or "/" in device
+    if not own_map:
+        device = device.lower() if device.lower() in _OTHER_DEVICES else find_map(device)
+    if (device == "ocpp") != (listen is not None):
+        raise InputError("an OCPP wallbox calls in: give `ocpp` and --listen HOST:PORT together")
     given = {
-        "map_file" if own_map else "device": Path(device) if own_map else device.lower(),
+        "map_file" if own_map else "device": Path(device) if own_map else device,
         "pulse_pin" if device == "s0" else "plug_pin": pin,
         **dict(host=host, port=port, rtu=rtu, serial=serial, unit=unit, baud=baud, parity=parity),  # noqa: C408
         **dict(listen=listen, password=password, connector=connector, energy_scale=energy_scale),  # noqa: C408
@@ -100,8 +105,8 @@ async def _watch(settings: DeviceSettings, once: bool, as_json: bool) -> None:
                 line["fault"] = None
             elif not answered and not advised:
                 advised = True
-                for hint in (str(line["fault"]), *what_to_check(settings)):
-                    complain(hint, "check")
+                for hint in (str(line["fault"]), *what_to_check(settings, "--{}".format)):
+                    complain(hint, "hint")
             if line != shown and (answered or not once or advised):
                 shown = line
                 print_json(line) if as_json else print(_in_words(line), flush=True)
@@ -146,7 +151,8 @@ def _in_words(line: dict[str, object]) -> str:
     return f"{time.strftime('%H:%M:%S')}  {', '.join(filter(None, parts)) or 'no reading yet'}"
 
 
-def what_to_check(settings: DeviceSettings) -> list[str]:
+def what_to_check(settings: DeviceSettings, option: Callable[[str], str]) -> list[str]:
+    """`option` writes a setting's name as the reader would give it."""
     if settings.listen:
         url = (
             f"ws{'s' * bool(settings.certificate)}://<this machine>:{settings.listen[1]}/<any name>"
@@ -156,19 +162,19 @@ def what_to_check(settings: DeviceSettings) -> list[str]:
         return ["are the pins numbered as BCM, and does each contact close to ground?"]
     registers = load_map(settings.map_file or settings.device or "")
     unit = registers.unit if settings.unit is None else settings.unit
-    hints = [f"is the unit {unit}? --unit names another", registers.notes]
     if settings.serial:
         baud = settings.baud or registers.serial.baud
         parity = settings.parity or registers.serial.parity
-        hints += [
-            f"is it set to {baud} baud, parity {parity}? See --baud and --parity",
+        hints = [
+            f"is it at {baud} baud, parity {parity}? See {option('baud')} and {option('parity')}",
             "are wires A and B the right way round, and is this user in the group dialout?",
         ]
     else:
-        hints += [
+        hints = [
             "is the address right, is Modbus switched on, and is no other controller connected?",
-            "is there a gateway that passes RTU frames as they are? That needs --rtu",
+            f"is there a gateway that passes RTU frames as they are? That needs {option('rtu')}",
         ]
+    hints += [f"is its Modbus unit {unit}? {option('unit')} names another", registers.notes]
     return list(filter(None, hints))
 
 

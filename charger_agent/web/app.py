@@ -17,9 +17,9 @@ from charger_agent.logic.session import Session
 from charger_agent.view import Controls
 from charger_agent.web import forms
 from charger_agent.web.tonight import done_by, shortcuts, timeline
-from charger_agent.wording import warning
+from charger_agent.wording import REASONS, warning
 from protocol.billing import Statement
-from protocol.money import round_to_minor_unit, show
+from protocol.money import show
 from service.bill_view import check_label
 from service.local_time import DAY_NAMES, iso_utc, show_time
 from service.web.site import Site, csv_download
@@ -27,16 +27,7 @@ from service.web.site import Site, csv_download
 PACKAGE = "charger_agent.web"
 LOGIN_SECONDS = 365 * 86_400
 HISTORY_SECONDS = 366 * 86_400
-CSV_COLUMNS = (
-    "plugged_at",
-    "left_at",
-    "kwh",
-    "total",
-    "saving",
-    "currency",
-    "check",
-    "corrections",
-)
+CSV_COLUMNS = "session plugged_at left_at kwh total corrections due saving currency check"
 
 
 class DriverPages:
@@ -90,10 +81,11 @@ class DriverPages:
         return self._page(
             request,
             "tonight",
+            reason=REASONS[session.reason],
             expected=expected,
             warning=warning(expected, session.need, agent.terms.currency if agent.terms else ""),
-            done_by=done_by(session, now),
-            timeline=timeline(session, now, zone),
+            done_by=done_by(session, expected, agent.home, now),
+            timeline=timeline(session, expected, agent.home, now),
             shortcuts=shortcuts(session, expected, agent.preferences, zone, now),
         )
 
@@ -172,13 +164,15 @@ class DriverPages:
 
     async def _bills_csv(self, _: web.Request) -> web.Response:
         writer = csv.writer(text := io.StringIO())
-        writer.writerow(CSV_COLUMNS)
+        writer.writerow(CSV_COLUMNS.split())
         writer.writerows(map(_csv_row, self._controls.snapshot().store.statements()))
         return csv_download(text.getvalue(), "fairplug-bills.csv")
 
     def _stay(self, fields: dict[str, str]) -> Session:
         """The stay that a form was filled in for, so that an old tab cannot change a new one."""
         session = self._controls.snapshot().agent.current
+        if session is None and "session" not in fields:
+            raise web.HTTPConflict(text="No car is plugged in. Plug in, and try again.")
         if session is None or fields.get("session", session.id) != session.id:
             raise web.HTTPConflict(text="That stay has ended. Plug in, and try again.")
         return session
@@ -188,12 +182,10 @@ def _csv_row(statement: Statement) -> list[object]:
     """As in the operator's export, `kwh` and `total` are the bill's, with corrections beside."""
     bill, currency = statement.bill, statement.bill.terms.currency
     times = [iso_utc(at or 0) for at in (bill.metering.plugged_at, bill.metering.left_at)]
-    total, saving, corrections = (
-        show(round_to_minor_unit(amount, currency), currency)
-        for amount in (bill.total, statement.saving, statement.due - bill.total)
-    )
+    amounts = (bill.total, statement.due - bill.total, statement.due, statement.saving)
+    money = [show(amount, currency) for amount in amounts]
     check = check_label(statement.differences).lower()
-    return [*times, Decimal(bill.billed_wh) / 1000, total, saving, currency, check, corrections]
+    return [bill.session, *times, Decimal(bill.billed_wh) / 1000, *money, currency, check]
 
 
 async def _fields(request: web.Request) -> dict[str, str]:

@@ -1,28 +1,31 @@
 """What the first page shows beyond the session itself: the timeline and the two-tap changes."""
 
+import math
 from datetime import tzinfo
 from urllib.parse import urlencode
 
 from msgspec.structs import replace
 
+from charger_agent.logic.home import Home
 from charger_agent.logic.outlook import Outlook, Shortage, prices_of
 from charger_agent.logic.profile import Preferences
-from charger_agent.logic.session import Session
+from charger_agent.logic.session import ChargeNow, Session
 from charger_agent.web.forms import need_fields
 from charger_agent.wording import limit_that_buys
 from protocol.billing import energy_by_slot
+from protocol.messages import Plan
 from protocol.money import MILLION, show
 from service.local_time import show_time
 from service.web.charts import Column, SlotChart, slot_chart
 
 
-def timeline(session: Session, now: float, zone: tzinfo) -> SlotChart | None:
+def timeline(session: Session, expected: Outlook, home: Home, now: float) -> SlotChart | None:
     if (plan := session.plan) is None:
         return None
     terms, prices, current = plan.terms, prices_of(plan), plan.terms.slot_at(now)
     auction, outside = energy_by_slot(terms, session.metering)
     estimates = {each.slot: terms.per_kwh(each.prices[0]) for each in plan.estimates}
-    columns = []
+    columns, planned = [], _planned_slots(session, plan, expected, home, now)
     first = min([plan.first_slot, current, *prices])
     for slot in range(
         first, max(plan.last_slot, min(current, first + terms.longest_stay_slots)) + 1
@@ -33,12 +36,9 @@ def timeline(session: Session, now: float, zone: tzinfo) -> SlotChart | None:
             slot == current and session.car.amps
         ):
             kind = "charged"
-        elif (
-            slot >= current
-            and (session.target(slot) or 0) > session.metering.auction_wh + terms.late_stop_wh
-        ):
+        elif slot in planned:
             kind = "planned"
-        label = show_time(terms.start_of(slot), zone, "%H:%M")
+        label = show_time(terms.start_of(slot), home.zone, "%H:%M")
         shown = "no price yet" if price is None else show(price, terms.currency, 1)
         title = f"{label}: {shown}, {kind}"
         height = (estimates.get(slot, 0) if price is None else price) / MILLION
@@ -46,10 +46,32 @@ def timeline(session: Session, now: float, zone: tzinfo) -> SlotChart | None:
     return slot_chart(columns, 330, 120, least=4) if columns else None
 
 
-def done_by(session: Session, now: float) -> int | None:
-    """When the last planned slot ends."""
+def _planned_slots(
+    session: Session, plan: Plan, expected: Outlook, home: Home, now: float
+) -> set[int]:
+    terms, metering, current = plan.terms, session.metering, plan.terms.slot_at(now)
+    slots: set[int] = set()
+    reached, wanted = metering.auction_wh, math.inf
+    if wish := session.charge_now:
+        slots.update(range(current, terms.slot_at(_charged_at(session, wish, home, now)) + 1))
+        wanted = reached + expected.wh - wish.until_wh  # The plan has not been made again yet.
+    for slot in (each.slot for each in plan.targets if each.slot >= current):
+        if min(target := session.target(slot) or 0, wanted) > reached + terms.late_stop_wh:
+            slots.add(slot)
+            reached = target
+    return slots
+
+
+def _charged_at(session: Session, wish: ChargeNow, home: Home, now: float) -> int:
+    return int(now + 3600 * (wish.until_wh - session.metering.total_wh) / home.most_watts)
+
+
+def done_by(session: Session, expected: Outlook, home: Home, now: float) -> int | None:
+    """When all that is expected will be in, if that is known."""
     plan = session.plan
-    if plan is None or not session.answered or session.charge_now:
+    if wish := session.charge_now:
+        return _charged_at(session, wish, home, now) if expected.wh <= wish.until_wh else None
+    if plan is None or not session.answered:
         return None
     enough = (
         t.slot for t in plan.targets if t.wh >= plan.promised_wh > session.metering.auction_wh

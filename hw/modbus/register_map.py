@@ -98,21 +98,27 @@ def built_in_maps() -> dict[str, RegisterMap]:
     return {path.stem: load_settings(path, RegisterMap) for path in sorted(_MAPS.glob("*.yaml"))}
 
 
+def map_names() -> dict[str, str]:
+    """Every name of a built-in map, with the map that it means."""
+    return {name: own for own, each in built_in_maps().items() for name in (own, *each.also)}
+
+
 def find_map(name: str) -> str:
-    """The built-in map that `name` means. A part of a name will do, if only one has it."""
+    """On a command line a part of a name will do. In settings a later map could share that part."""
 
     def plain(text: str) -> str:
         return re.sub(r"[^a-z0-9]", "", text.lower())
 
-    names = {each: map(plain, (each, *found.also)) for each, found in built_in_maps().items()}
-    fitting = [each for each, known in names.items() if any(plain(name) in n for n in known)]
-    if len(fitting) != 1:
-        raise InputError(f"unknown device {name!r}: choose from {', '.join(fitting or names)}")
-    return fitting[0]
+    names = {plain(each): own for each, own in map_names().items()}
+    parts = sorted({own for each, own in names.items() if plain(name) in each})
+    if plain(name) not in names and len(parts) != 1:
+        choices = ", ".join(parts or [*built_in_maps(), "ocpp"])
+        raise InputError(f"unknown device {name!r}: choose from {choices}")
+    return names.get(plain(name)) or parts[0]
 
 
 def load_map(device: str | Path) -> RegisterMap:
     """A built-in map by name, or a user's own by path."""
     if isinstance(device, Path):
         return load_settings(device, RegisterMap)
-    return built_in_maps()[find_map(device)]
+    return built_in_maps()[map_names()[device]]

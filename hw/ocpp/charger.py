@@ -32,6 +32,8 @@ class OcppCharger(Charger):
         self.port = 0
         self._line: tuple[Peer, Dialect] | None = None
         self.ready = False
+        self.turned_away: str | None = None
+        """Why the last box that called in was not admitted."""
         self._watts = False
         kinds = sorted(("Absolute", "Relative"), key=lambda kind: kind != settings.profile_kind)
         self._forms = [(kind, periods) for periods in (2, 1) for kind in kinds]
@@ -42,10 +44,12 @@ class OcppCharger(Charger):
     async def attend(self, peer: Peer, dialect: Dialect) -> None:
         """Set a connection up, and again whenever the box boots. Run until it is cancelled."""
         self._line, self.ready = (peer, dialect), False
+        self.turned_away = None
         try:
             # Some boxes drop a call that comes before their boot, and others never boot at all.
             with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(peer.booted.wait(), BOOT_SECONDS)
+                async with asyncio.timeout(BOOT_SECONDS):
+                    await peer.booted.wait()
             calls = (
                 []
                 if peer.booted.is_set()
@@ -156,7 +160,7 @@ class OcppCharger(Charger):
 
     def _connected(self) -> tuple[Peer, Dialect]:
         if self._line is None:
-            raise DeviceError("no wallbox has connected")
+            raise DeviceError(self.turned_away or "no wallbox has connected")
         return self._line
 
     async def _ask(self, call: Call) -> bool:

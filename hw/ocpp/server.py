@@ -34,16 +34,19 @@ class _Door:
     async def admit(self, request: web.Request) -> web.StreamResponse:
         identity = request.path.rstrip("/").rpartition("/")[2]
         if not self._knows_password(request, identity):
+            self._note_refusal(identity, "gave a wrong password, or not its name as the user")
             raise web.HTTPUnauthorized(headers={"WWW-Authenticate": 'Basic realm="OCPP"'})
         expected = self._settings.identity or (self._inside[0] if self._inside else identity)
         # Any web page can open a WebSocket to the home network, and must not pose as the wallbox.
         browser = "Origin" in request.headers and "Mozilla" in request.headers.get("User-Agent", "")
         if identity != expected or browser:
+            self._note_refusal(identity, "is not the wallbox that `identity` names")
             raise web.HTTPNotFound(text="This agent serves another wallbox.")
         header = ",".join(request.headers.getall("Sec-WebSocket-Protocol", []))
         offered = [name.strip() for name in header.split(",") if name.strip()]
         version = next((name for name in self._dialects if name in offered or not offered), None)
         if version is None:
+            self._note_refusal(identity, "speaks neither OCPP 1.6J nor 2.0.1")
             raise web.HTTPBadRequest(text=f"This agent speaks {' and '.join(self._dialects)}.")
 
         socket = web.WebSocketResponse(
@@ -66,6 +69,10 @@ class _Door:
             if self._inside == (identity, socket):
                 self._inside = None
         return socket
+
+    def _note_refusal(self, identity: str, cause: str) -> None:
+        if self._inside is None:
+            self._charger.turned_away = f"{identity[:48]!r} {cause}"
 
     def _knows_password(self, request: web.Request, identity: str) -> bool:
         if (password := self._settings.password) is None:

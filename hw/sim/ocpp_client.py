@@ -1,10 +1,10 @@
 """A simulated wallbox as an OCPP charge point, in either version."""
 
 import asyncio
-import contextlib
 import itertools
 import math
 import ssl
+from collections.abc import Callable
 from datetime import datetime
 
 import aiohttp
@@ -21,7 +21,10 @@ ACCEPTED = {"status": "Accepted"}
 
 
 class ChargePoint:
-    def __init__(self, box: Wallbox, version: str = "1.6") -> None:
+    def __init__(
+        self, box: Wallbox, version: str = "1.6", tell: Callable[[str], None] = lambda _: None
+    ) -> None:
+        self._tell, self._news = tell, ""
         self._box, self._version, self._modern = box, version, version != "1.6"
         self._sequence = itertools.count()
         self._transaction: int | str | None = None
@@ -41,12 +44,23 @@ class ChargePoint:
         protocols = [f"ocpp{self._version}"]
         async with aiohttp.ClientSession(headers=headers) as http:
             while True:
-                with contextlib.suppress(aiohttp.ClientError, DeviceError):
+                try:
                     async with http.ws_connect(url, protocols=protocols, ssl=tls or True) as socket:
+                        self._note("Connected.")
                         peer = Peer(socket, self._obey)
                         async with running(peer.run()) as reading:
                             await self._talk(peer, reading)
+                except aiohttp.WSServerHandshakeError as error:
+                    what = "the password" if error.status == 401 else f"with {error.status}"
+                    self._note(f"The agent refused {what}. Trying on.")
+                except (aiohttp.ClientError, DeviceError):
+                    self._note("The agent does not answer. Trying on.")
                 await asyncio.sleep(0.2)
+
+    def _note(self, news: str) -> None:
+        if news != self._news:
+            self._news = news
+            self._tell(news)
 
     async def _talk(self, peer: Peer, reading: asyncio.Task[None]) -> None:
         old = {"chargePointVendor": "Fairplug", "chargePointModel": "Simulator"}

@@ -124,7 +124,7 @@ class Site:
             raise web.HTTPUnauthorized(text="That is not right. Try again.")
 
     def _logged_in(self, request: web.Request) -> bool:
-        cookie = request.cookies.get(self._cookie, "")
+        cookie = request.cookies.get(self._cookie(request), "")
         until = cookie.partition(".")[0]
         if not (cookie.isascii() and re.fullmatch(r"\d{1,12}", until)):
             return False
@@ -138,9 +138,9 @@ class Site:
     def _password(self) -> str:
         return password_in(self.password_file) if self.password_file else ""
 
-    @property
-    def _cookie(self) -> str:
-        return self.package.replace(".", "-")
+    def _cookie(self, request: web.Request) -> str:
+        """Browsers share cookies between ports, and one Pi may run an agent for each wallbox."""
+        return f"{self.package.replace('.', '-')}-{request.url.port}"
 
     async def _login_page(self, request: web.Request) -> web.Response:
         return self.page(request, "login.html", problem=None)
@@ -154,13 +154,18 @@ class Site:
         ticket = self._ticket(int(time.time()) + seconds)
         secure = request.secure or request.headers.get("X-Forwarded-Proto") == "https"
         response.set_cookie(
-            self._cookie, ticket, max_age=seconds, httponly=True, samesite="Lax", secure=secure
+            self._cookie(request),
+            ticket,
+            max_age=seconds,
+            httponly=True,
+            samesite="Lax",
+            secure=secure,
         )
         return response
 
-    async def _log_out(self, _: web.Request) -> web.Response:
+    async def _log_out(self, request: web.Request) -> web.Response:
         response = self.go_to("/login")
-        response.del_cookie(self._cookie)
+        response.del_cookie(self._cookie(request))
         return response
 
     def _error(self, request: web.Request, status: int, text: str) -> web.Response:

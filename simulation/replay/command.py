@@ -37,7 +37,9 @@ def replay(
     ] = None,
     standard_rate: Annotated[str | None, typer.Option(help="Twice the mean price.")] = None,
     extra_car_cost: Annotated[str | None, typer.Option(help="2% of the mean price.")] = None,
-    charger_kw: Annotated[int, typer.Option(min=3, max=24, help="In steps of 3.")] = 3,
+    charger_kw: Annotated[
+        float, typer.Option(min=3, max=24, help="Rounded down to steps of 3.")
+    ] = 3,
     mechanism: Annotated[str, typer.Option(help=", ".join(MECHANISMS))] = "forecast",
 ) -> None:
     """Write a one-page report of what Fairplug would have saved on a real session log."""
@@ -60,7 +62,7 @@ def replay(
         extra_car_cost=_amount("--extra-car-cost", extra_car_cost, 0.02 * level),
         value=_amount("--value", value, 5 * level),
         standard_rate=_amount("--standard-rate", standard_rate, 2 * level),
-        charger_w=1000 * charger_kw // UNIT_WH * UNIT_WH,
+        charger_w=int(1000 * charger_kw) // UNIT_WH * UNIT_WH,
     )
     totals = compare(log.sessions, setting, mechanism)
     currency = file.series.currency or "in the prices' currency"

@@ -67,7 +67,7 @@ def fairplug(sessions: Sequence[LoggedSession], setting: Setting, mechanism: str
         blocks[report.arrival // BLOCK_SLOTS].append(report)
     scenarios = [_scenario(block, reports, setting) for block in blocks.values()]
     compile_kernels(MECHANISMS[mechanism])
-    outcomes = run_all(partial(run, mechanism=mechanism), scenarios, "Weeks")
+    outcomes = run_all(partial(run, mechanism=mechanism), scenarios, "Months")
     results = {each.report.id: each for outcome in outcomes for each in outcome.sessions}
 
     charges = []

@@ -153,6 +153,7 @@ async def test_strangers_are_refused(site):
             (AGGREGATOR_LOGIN, site.anna.password),
         ):
             assert await refused(replace(site.anna, username=name, password=password)), name
+    assert "Traceback" not in site.log
 
 
 async def test_the_brokers_certificate_is_checked(site, tmp_path):
@@ -219,6 +220,10 @@ async def test_secrets_are_in_private_files_and_in_no_log(site):
 def test_enrolling_twice_or_in_no_market_changes_nothing(site):
     assert "--again" in site.run("enroll", "anna", status=2).stderr
     assert "choose from street" in site.run("enroll", "cleo", "--market", "x", status=2).stderr
+    assert "not enrolled" in site.run("enroll", "ana", "--again", status=2).stderr
+    before = site.settings.read_text()
+    refusal = site.run("enroll", "anna", "--again", "--out", site.settings, status=2).stderr
+    assert ("is not the file of anna" in refusal, site.settings.read_text()) == (True, before)
     assert "no charger" in site.run("revoke", "cleo", status=2).stderr
 
 

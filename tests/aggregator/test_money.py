@@ -15,6 +15,7 @@ from aggregator.market.rules import Enrolment
 from aggregator.settings import AggregatorSettings
 from aggregator.verify import Verifier
 from protocol.messages import Metering, Reading, Report, Update
+from service.clock import SharedClock
 from service.settings import load_settings
 from tests.support.commands import fairplug
 from tests.support.settings import aggregator_file
@@ -74,6 +75,15 @@ def test_a_charger_that_is_gone_is_settled_and_its_last_word_is_a_correction(str
     assert [(each.wh, each.amount > 0) for each in after.corrections] == [(3000, True)]
 
 
+def test_a_car_that_may_be_charging_is_settled_only_by_force(street, tmp_path):
+    SharedClock(tmp_path / "clock.json").set(at(4))
+    street.file.write_text(street.file.read_text() + "clock_file: clock.json\n")
+    assert "--force" in street.run("settle", "s1", status=2)
+    assert waiting_orders(street.engine) == []
+    street.run("settle", "s1", "--force")
+    assert len(waiting_orders(street.engine)) == 1
+
+
 def test_an_impossible_reading_is_held_and_not_billed(street):
     street.tell(6, 900_000, left=True)
     assert street.bills() == []
@@ -86,11 +96,13 @@ def test_an_impossible_reading_is_held_and_not_billed(street):
 def test_a_correction_is_a_new_entry(street):
     street.tell(6, 6000, left=True)
     (before,) = street.bills()
+    assert "rounds to 0" in street.run("correct", "s1", "--amount", 0.2, "--reason", "x", status=2)
     street.run("correct", "s1", "--amount", "-20", "--reason", "goodwill")
     (after,) = street.bills()
     assert after.bill == before.bill
     assert [(each.amount, each.reason) for each in after.corrections] == [(-20 * 10**6, "goodwill")]
-    assert json.loads(street.run("bills", "--json"))[0]["corrections"] == -20
+    (exported,) = json.loads(street.run("bills", "--json"))
+    assert (exported["corrections"], exported["due"]) == (-20, exported["total"] - 20)
 
 
 def test_verify_passes_a_true_ledger_and_names_a_false_one(street):

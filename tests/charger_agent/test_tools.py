@@ -5,6 +5,7 @@ import contextlib
 import json
 import math
 import subprocess
+from importlib.metadata import version
 
 import aiomqtt
 import pytest
@@ -67,6 +68,21 @@ def test_the_probe_says_what_to_check_and_takes_a_users_map(tmp_path):
     assert "keba-p30" in fairplug("agent", "devices").stdout
 
 
+@pytest.mark.parametrize("name", ["agent", "aggregator", "sim"])
+def test_each_command_gives_its_version(name):
+    assert fairplug(name, "--version").stdout == f"Fairplug {version('fairplug')}\n"
+
+
+def test_both_ends_say_that_an_ocpp_password_is_wrong():
+    place = f"127.0.0.1:{free_port()}"
+    with (
+        started("sim", "charger", "ocpp", "--connect", f"ws://{place}/box") as sim,
+        started("agent", "probe", "ocpp", "--listen", place, "--password", "x", "--json") as probe,
+    ):
+        assert any("refused the password" in line for line in sim.stdout)
+        assert any("'box' gave a wrong password" in line for line in probe.stdout)
+
+
 def test_a_scripts_mistake_names_its_line(tmp_path):
     (script := tmp_path / "script").write_text("plug  # a car comes\nwait 0\nfault gremlins\n")
     done = fairplug("sim", "charger", "alfen", "--tcp", "127.0.0.1:0", "--script", script, status=2)
@@ -84,7 +100,7 @@ async def test_check_tests_the_devices_the_broker_and_the_clock(tmp_path, mosqui
         rig.start("aggregator")
         await rig.add_home("home-01", {"by": "07:00", "must": {"kwh": 3, "up_to": 9}})
         assert len(await check(tmp_path / "home-01.yaml", 0)) == 7
-        nowhere = {"device": "keba", "host": "127.0.0.1", "port": free_port()}
+        nowhere = {"device": "keba-p30", "host": "127.0.0.1", "port": free_port()}
         found = await check(
             agent_file(tmp_path, broker=address(mosquitto), wallbox=nowhere, meter=None), 1
         )

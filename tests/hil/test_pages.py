@@ -97,7 +97,7 @@ async def test_a_driver_and_an_operator_live_through_a_night(home):
 
         home.box.plug_in(Car())
         await home.run_until(9.6)
-        await expect(main).to_contain_text("Waiting for a cheaper slot")
+        await expect(main).to_contain_text("Waiting for its cheapest slots")
         await expect(page.locator(".slot.planned")).to_have_count(6)
 
         await page.get_by_role("link", name="+6 kWh").press("Enter")
@@ -118,6 +118,8 @@ async def test_a_driver_and_an_operator_live_through_a_night(home):
         await expect(main).to_contain_text("31.0 JPY")
         await page.get_by_role("button", name="Start").click()
         await expect(page.get_by_role("heading", level=1)).to_contain_text("Charging")
+        await expect(main).to_contain_text(re.compile(r"In by Mon 22:40\s*15 kWh"))
+        await expect(page.locator(".slot.planned")).to_have_count(4)
         await home.run_until(14)
         await expect(main).to_contain_text("All the energy that was asked for is in")
         home.box.unplug()
@@ -127,7 +129,7 @@ async def test_a_driver_and_an_operator_live_through_a_night(home):
         await expect(main).to_contain_text("465 JPY for 15.0 kWh")
         assert await page.evaluate("document.documentElement.scrollWidth <= innerWidth")
         assert (
-            ",465,0,JPY,verified"
+            ",465,0,465,0,JPY,verified"
             in await (await page.request.get(f"{home.driver}/bills.csv")).text()
         )
 
@@ -157,7 +159,7 @@ async def test_a_driver_and_an_operator_live_through_a_night(home):
         await expect(page.get_by_role("heading", level=1)).to_have_text("400 JPY for 15.0 kWh")
         await expect(main).to_contain_text(re.compile(rf"65\sJPY less, on .+: {re.escape(LABEL)}"))
         own = await (await page.request.get(f"{home.driver}/bills.csv")).text()
-        assert own.strip().endswith(",465,65,JPY,verified,-65")
+        assert own.strip().endswith(",465,-65,400,65,JPY,verified")
 
         await page.goto(f"{home.operator}/bills")
         home.market.cancel()
@@ -191,6 +193,9 @@ async def test_the_week_distance_and_a_holiday(home):
         await page.get_by_role("button", name="Pause until then").click()
         await home.run_until(22)
         assert home.box.meter_wh == 1_000_000
+        await page.goto(home.driver)
+        await expect(main).to_contain_text("Paused for your holiday")
+        await page.goto(f"{home.driver}/week")
         await page.get_by_role("button", name="End the pause").click()
         await home.run_until(46)
         assert home.box.meter_wh > 1_009_000 - 50
@@ -206,8 +211,9 @@ async def test_who_is_let_in(home):
             return reply.status, await reply.text()
 
     ours = {"Authorization": f"Bearer {password}"}
+    forged = f"aggregator-web-{home.operator.rpartition(':')[2]}=9999999999.00"
     for path in ("/", "/bills.csv", "/chargers"):
-        assert (await ask(home.operator + path, Cookie="aggregator-web=9999999999.00"))[0] == 303
+        assert (await ask(home.operator + path, Cookie=forged))[0] == 303
     assert (await ask(f"{home.operator}/api/v1/overview"))[0] == 401
     status, text = await ask(f"{home.operator}/api/v1/chargers?q=home", **ours)
     assert (status, json.loads(text)["items"][0]["status"]) == (200, "free")

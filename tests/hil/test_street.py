@@ -123,6 +123,30 @@ async def test_the_live_market_equals_the_scenario_run(tmp_path, mosquitto):
         assert bill.total / MILLION == pytest.approx(session["payment"], abs=LATE_WH * 40 / 1000)
 
 
+async def test_a_session_that_a_restored_ledger_reopens_is_billed_again(tmp_path, mosquitto):
+    async def aggregator(*arguments):
+        settings = ("-s", tmp_path / "aggregator.yaml")
+        await asyncio.to_thread(fairplug, "aggregator", *arguments, *settings)
+
+    async with open_rig(tmp_path, mosquitto, 0.4, **MARKET) as rig:
+        rig.start("aggregator")
+        await rig.add_home("a", profile(2, 3, 40, 1))
+        await plug_in(rig, "a", 0.5)
+        await aggregator("backup", tmp_path / "backup.db")
+        await unplug(rig, "a", 2.05)
+        (first,) = find_bills(rig.engine)
+        rig.kill("aggregator")
+        rig.engine.dispose()
+        for file in tmp_path.glob("ledger.db*"):
+            file.unlink()
+        await aggregator("restore", tmp_path / "backup.db")
+        assert list(find_bills(rig.engine)) == []
+        rig.start("aggregator")
+        await rig.run_until(2.4)
+        await until(lambda: rig.sessions()["a"].differences is not None)
+    assert (list(find_bills(rig.engine)), first.wh > 2900) == ([first], True)
+
+
 async def test_a_driver_changes_their_mind_and_both_daemons_are_killed(tmp_path, mosquitto):
     async def agent(*arguments, status=0):
         settings = ("-s", tmp_path / "a.yaml")
@@ -142,7 +166,11 @@ async def test_a_driver_changes_their_mind_and_both_daemons_are_killed(tmp_path,
 
         rig.kill("aggregator")
         await rig.run_until(2.4)
+        metered = (rig.wallboxes["a"].meter_wh - 2_000_000) / 1000
+        assert f"{metered:.1f} kWh is in" in await agent("status")
+        assert "already running" in await agent("run", status=2)
         rig.kill("a")
+        assert "not running" in await agent("charge-now", status=2)
         await rig.run_until(2.5)
         rig.start("a")
         await rig.run_until(4)

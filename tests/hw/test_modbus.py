@@ -10,6 +10,7 @@ import pytest
 
 from hw.devices import Workbench, open_devices
 from hw.interfaces import DeviceError, MeterReading, Pilot
+from hw.modbus.register_map import find_map
 from hw.settings import DeviceSettings
 from hw.sim.car import Car
 from hw.sim.modbus_server import phoenix_with_meter, serve_tcp
@@ -21,7 +22,7 @@ from tests.support.brokers import program
 
 
 def settings(device, port, **more):
-    return DeviceSettings(device=device, host="127.0.0.1", port=port, **more)
+    return DeviceSettings(device=find_map(device), host="127.0.0.1", port=port, **more)
 
 
 @contextlib.asynccontextmanager
@@ -224,7 +225,7 @@ async def test_the_driver_recovers_when_a_device_comes_back():
         (
             "phoenix",
             None,
-            "wallbox: unknown device 'phoenix': choose from phoenix-em-cp-pp-eth, phoenix-ev-cc",
+            "unknown device 'phoenix': choose from phoenix-em-cp-pp-eth, phoenix-ev-cc",
         ),
         ("eastron-sdm120", None, "not a wallbox"),
         ("evse-din", None, "meter: the device has no meter"),
@@ -233,7 +234,8 @@ async def test_the_driver_recovers_when_a_device_comes_back():
 )
 async def test_a_wrong_device_is_named(tmp_path, wallbox, meter, message):
     pair = (
-        name and DeviceSettings(device=name, serial=tmp_path / "tty") for name in (wallbox, meter)
+        name and DeviceSettings(device=find_map(name), serial=tmp_path / "tty")
+        for name in (wallbox, meter)
     )
     with pytest.raises(InputError, match=message):
         async with open_devices(*pair, lambda: 0):

@@ -42,8 +42,8 @@ def test_bills_are_exported(day):
     assert sum(float(row["kwh"]) for row in rows) == pytest.approx(line["billed_kwh"])
     assert {row["check"] for row in rows} == {"verified"}
     (bill,) = json.loads(bills(folder, "--json", "--charger", "home-01", "--until", "2013-06-06"))
-    menu = sorted(each["prices"][0] for each in bill["prices"] if each["in_stay"])
-    assert [unit["price"] for unit in bill["units"]] == menu[: len(bill["units"])] != []
+    menu = sorted(each["unit_prices"][0] for each in bill["prices"] if each["in_stay"])
+    assert [unit["unit_price"] for unit in bill["units"]] == menu[: len(bill["units"])] != []
     assert bill["readings"][-1]["meter_kwh"] - bill["meter_start_kwh"] == pytest.approx(bill["kwh"])
     assert bills(folder, "--since", "2013-06-07").strip() == "No bills."
 

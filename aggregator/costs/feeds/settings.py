@@ -12,8 +12,12 @@ from aggregator.tables.stamps import DateOrder
 from aggregator.tables.table import DecimalMark
 from service.settings import Section
 
-Url = Annotated[str, Meta(pattern=r"^https?://[^\s/]+\S*\Z")]
-Code = Annotated[str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}\Z")]
+Url = Annotated[
+    str, Meta(pattern=r"^https?://[^\s/]+\S*\Z", description="an http:// or https:// URL")
+]
+Code = Annotated[
+    str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}\Z", description="letters, digits, _ and -")
+]
 
 
 class Entsoe(Section, frozen=True, kw_only=True):
@@ -24,7 +28,7 @@ class Entsoe(Section, frozen=True, kw_only=True):
 
 class Octopus(Section, frozen=True, kw_only=True):
     product: Code
-    region: Annotated[str, Meta(pattern=r"^[A-P]\Z")]
+    region: Annotated[str, Meta(pattern=r"^[A-P]\Z", description="a letter from A to P")]
     url: Url = "https://api.octopus.energy"
 
 

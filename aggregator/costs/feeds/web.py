@@ -125,6 +125,8 @@ class _Client:
                     body += chunk
                     if max(len(body), reply.content_length or 0) > LARGEST_FILE:
                         raise FeedError(f"{host}: too large: over {LARGEST_FILE // 2**20} MiB")
+        except aiohttp.ClientConnectorError as error:
+            raise FeedError(f"{host} cannot be reached: {error.os_error}") from None
         except (aiohttp.ClientError, TimeoutError, ValueError) as error:
             raise FeedError(f"{host} gave no whole answer ({type(error).__name__})") from None
         # ENTSO-E has answered "nothing yet" with status 400 as well as with 200.
