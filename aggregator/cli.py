@@ -7,11 +7,11 @@ from aggregator.daemon import AggregatorDaemon
 from aggregator.settings import AggregatorSettings
 from protocol.parsing import InputError
 from service.clock import open_clock
+from service.command_line import new_app
 from service.logs import configure_logging
 from service.private import warn_if_exposed
 from service.settings import load_settings
 from service.tasks import run_until_signalled
-from service.terminal import new_app
 
 app = new_app("The Fairplug aggregator: it runs the markets and keeps their ledger.")
 

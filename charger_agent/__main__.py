@@ -7,7 +7,7 @@ from service.terminal import run_app
 
 
 def main() -> None:
-    # The daemon starts without the option parser, which would hold 7 MB for as long as it runs.
+    # The daemon starts without the option parser, which would hold memory for as long as it runs.
     match sys.argv[1:]:
         case ["run"]:
             run_app(partial(run_agent, DEFAULT_SETTINGS))

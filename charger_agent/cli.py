@@ -25,11 +25,12 @@ from protocol.parsing import InputError
 from protocol.terms import Terms
 from service.bill_view import bill_view, remarks
 from service.clock import open_clock
+from service.command_line import new_app
 from service.local_time import TimeOfDay, show_time
 from service.logs import LogSettings, configure_logging
 from service.private import password_in
 from service.settings import load_settings
-from service.terminal import console, kwh, new_app, printable, table
+from service.terminal import console, kwh, printable, table
 
 T = TypeVar("T")
 

@@ -3,10 +3,8 @@
 import importlib.util
 import sys
 from collections.abc import Callable, Iterable, Sequence
-from typing import Annotated
 
 import msgspec
-import typer
 from rich import box
 from rich.console import Console
 from rich.table import Table
@@ -16,26 +14,6 @@ from protocol.parsing import InputError
 
 _SERVER_LIBRARIES = ("alembic", "amqtt", "highspy", "matplotlib", "numba", "numpy", "sqlalchemy")
 _JSON = msgspec.json.Encoder(decimal_format="number")
-
-
-def new_app(summary: str) -> typer.Typer:
-    app = typer.Typer(
-        help=summary, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
-    )
-    option = typer.Option("--version", callback=_show_version, help="Show it, and exit.")
-
-    @app.callback()
-    def before_any_command(_: Annotated[bool, option] = False) -> None: ...
-
-    return app
-
-
-def _show_version(asked: bool) -> None:
-    if asked:
-        from importlib.metadata import version  # A running agent has no use for it.
-
-        print(f"Fairplug {version('fairplug')}")
-        raise typer.Exit
 
 
 def run_app(app: Callable[[], object]) -> None:

@@ -18,9 +18,10 @@ from aggregator.costs.series import PriceSeries
 from aggregator.tables.times import MissingZoneError
 from protocol.money import to_decimal
 from protocol.parsing import InputError
+from service.command_line import new_app
 from service.logs import LogSettings, configure_logging
 from service.tasks import run_until_signalled
-from service.terminal import complain, console, new_app, print_json, printable, table
+from service.terminal import complain, console, print_json, printable, table
 from simulation.audit.faults import FAULTS
 from simulation.audit.report import audit_line, audit_text
 from simulation.audit.search import Subject, batches, combined, try_batch
