@@ -54,7 +54,7 @@ def check(
     path: SettingsFile = DEFAULT_SETTINGS,
     wait: Annotated[float, typer.Option(min=0.1, help="Seconds to wait for each answer.")] = 15,
 ) -> None:
-    """Test the settings, the devices, the broker and the clock."""
+    """Test the settings, the devices, the brokers and the clock."""
     settings = load_settings(path, AgentSettings)
     configure_logging(LogSettings(level="error"))
 

@@ -32,6 +32,11 @@ class HomeAssistantSettings(Section, frozen=True, kw_only=True):
     broker: Broker
     prefix: Name = "homeassistant"
 
+    @property
+    def status_topic(self) -> str:
+        """Where Home Assistant says that it has started."""
+        return f"{self.prefix}/status"
+
 
 class HomeAssistant:
     def __init__(
@@ -39,13 +44,14 @@ class HomeAssistant:
     ) -> None:
         self._prefix, self._title, self._controls = settings.prefix, title, controls
         self._id = "fairplug_" + re.sub(r"[^A-Za-z0-9_-]", "_", charger)
+        self._status_topic = settings.status_topic
         self._root = f"fairplug-home/{charger}"
         self._commands: asyncio.Queue[tuple[str, str]] = asyncio.Queue(MOST_WAITING_COMMANDS)
         self._sent: dict[str, bytes] = {}
         self.link = Link(
             settings.broker,
             "fairplug-home",
-            [f"{self._root}/set/+", f"{self._prefix}/status"],
+            [f"{self._root}/set/+", settings.status_topic],
             self._on_message,
             self._sent.clear,
             will=(f"{self._root}/availability", b"offline"),
@@ -68,7 +74,7 @@ class HomeAssistant:
                 log.warning("command from Home Assistant ignored", cause=str(error))
 
     def _on_message(self, topic: str, payload: bytes) -> None:
-        if topic == f"{self._prefix}/status":
+        if topic == self._status_topic:
             self._sent.clear()
         elif not self._commands.full():
             self._commands.put_nowait(

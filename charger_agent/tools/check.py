@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import os
+import time
 from collections.abc import AsyncIterator
 
 from charger_agent.hardware import Hardware
@@ -11,7 +12,7 @@ from charger_agent.status import ask_status
 from charger_agent.tools.probe import what_to_check
 from hw.devices import open_devices
 from hw.settings import DeviceSettings
-from protocol.link import Link
+from protocol.link import Broker, Link
 from protocol.messages import Down, Hello, Refusal, Welcome
 from protocol.parsing import InputError
 from protocol.wire import decode_down, subscription
@@ -36,15 +37,30 @@ async def run_checks(
         yield finding
     for finding in await _link(settings, clock, seconds):
         yield finding
+    if (limit := settings.power_limit).topic:
+        yield await _listening("limit", limit.broker or settings.broker, limit.topic, seconds)
+    if assistant := settings.home_assistant:
+        yield await _listening("assistant", assistant.broker, assistant.status_topic, seconds)
+
+
+async def _listening(what: str, broker: Broker, topic: str, seconds: float) -> Finding:
+    link = Link(broker, "fairplug-check", topic, lambda topic, payload: None)
+    deadline = time.monotonic() + seconds
+    async with running(link.run()):
+        while not link.connected.is_set():
+            if link.problem or time.monotonic() > deadline:
+                return what, False, f"{broker!r}: {link.problem or 'no answer'}"
+            await asyncio.sleep(0.05)
+    return what, True, f"listening to {topic} on {broker!r}"
 
 
 async def _devices(settings: AgentSettings, clock: Clock, seconds: float) -> list[Finding]:
     try:
         async with open_devices(settings.wired_wallbox, settings.meter, clock.now) as devices:
-            hardware, loop = Hardware(*devices), asyncio.get_running_loop()
-            deadline = loop.time() + seconds * bool(settings.wallbox.listen)
+            hardware = Hardware(*devices)
+            deadline = time.monotonic() + seconds * bool(settings.wallbox.listen)
             state, reading = await hardware.look()
-            while state is None and loop.time() < deadline:
+            while state is None and time.monotonic() < deadline:
                 await asyncio.sleep(0.2)
                 state, reading = await hardware.look()
     except InputError as error:

@@ -89,7 +89,7 @@ def test_a_scripts_mistake_names_its_line(tmp_path):
     assert ("state B" in done.stdout, "script:3" in done.stderr) == (True, True)
 
 
-async def test_check_tests_the_devices_the_broker_and_the_clock(tmp_path, mosquitto):
+async def test_check_tests_the_devices_the_brokers_and_the_clock(tmp_path, mosquitto):
     async def check(file, status):
         done = await asyncio.to_thread(
             fairplug, "agent", "check", "-s", file, "--wait", 60, status=status
@@ -100,15 +100,19 @@ async def test_check_tests_the_devices_the_broker_and_the_clock(tmp_path, mosqui
         rig.start("aggregator")
         await rig.add_home("home-01", {"by": "07:00", "must": {"kwh": 3, "up_to": 9}})
         assert len(await check(tmp_path / "home-01.yaml", 0)) == 7
-        nowhere = {"device": "keba-p30", "host": "127.0.0.1", "port": free_port()}
-        found = await check(
-            agent_file(tmp_path, broker=address(mosquitto), wallbox=nowhere, meter=None), 1
+        nowhere = {"host": "127.0.0.1", "port": free_port()}
+        file = agent_file(
+            tmp_path,
+            broker=address(mosquitto),
+            wallbox={"device": "keba-p30", **nowhere},
+            meter=None,
+            power_limit={"topic": "home/limit"},
+            home_assistant={"broker": nowhere},
         )
-    assert [what for what, line in found.items() if line.startswith("FAIL")] == [
-        "wallbox",
-        "meter",
-        "clock",
-    ]
+        found = await check(file, 1)
+    failed = [what for what, line in found.items() if line.startswith("FAIL")]
+    assert failed == ["wallbox", "meter", "clock", "assistant"]
+    assert "listening to home/limit" in found["limit"]
 
 
 async def test_a_power_limit_comes_from_a_pin_or_a_topic_and_lapses(mosquitto):
