@@ -6,6 +6,7 @@ import json
 import os
 import signal
 import subprocess
+from http.client import HTTPConnection
 
 import pytest
 import yaml
@@ -15,6 +16,7 @@ from aggregator.ledger.database import open_database
 from protocol.link import Link
 from protocol.messages import Ack, Bill, Metering, Plan, Reading, Receipt, Report, Update, Verdict
 from protocol.wire import decode_down, subscription
+from service.address import free_port
 from service.clock import SharedClock
 from service.tasks import running
 from tests.support.brokers import mosquitto_process
@@ -202,9 +204,16 @@ async def test_a_frozen_process_wakes_to_neither_command_nor_bill(
     assert site.slots() == BOTH_SLOTS
 
 
-async def test_the_daemon_outlasts_its_database(site, postgres, mosquitto):
+async def test_the_daemon_outlasts_its_database(site, postgres, mosquitto, tmp_path):
+    def status(path):
+        login = {"Authorization": f"Bearer {(tmp_path / 'operator').read_text().strip()}"}
+        with contextlib.closing(HTTPConnection(listen)) as connection:
+            connection.request("GET", path, headers=login)
+            return connection.getresponse().status
+
+    listen, reads = f"127.0.0.1:{free_port()}", ("/", "/bills.csv", "/api/v1/bills/home-01/s")
     with postgres.away():
-        server = site.serve("only")
+        server = site.serve("only", web={"listen": listen, "password_file": "operator"})
         await server.says("waiting for the ledger")
     async with charger_on(mosquitto) as charger:
         await server.says("running the market")
@@ -216,7 +225,11 @@ async def test_the_daemon_outlasts_its_database(site, postgres, mosquitto):
             assert {each.fixed_through for each in charger.heard if isinstance(each, Plan)} == {
                 SLOT_ZERO
             }
+            await until(lambda: status("/healthz") == 503)
+            assert list(map(status, (*reads, "/metrics"))) == [503, 503, 503, 200]
         await charger.commanded_for(1)
+        await until(lambda: status("/healthz") == 200)
+        assert list(map(status, reads)) == [200, 200, 404]
     assert site.slots() == BOTH_SLOTS
     with postgres.away():
         await server.stop()
