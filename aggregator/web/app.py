@@ -137,7 +137,8 @@ def _charts(slots: list[Document], board: Board) -> dict[str, SlotChart]:
     load, cost = [], []
     for slot in slots:
         start = datetime.fromisoformat(slot["start"]).astimezone(board.settings.timezone)
-        label, kwh = f"{start:%a %H}h", float(slot["metered_kwh"] + slot["planned_kwh"])
+        label = "" if start.hour % 12 else f"{start:%a %H}h"
+        kwh = float(slot["metered_kwh"] + slot["planned_kwh"])
         kind = "planned" if slot["planned_kwh"] > slot["metered_kwh"] else "charged"
         load.append(Column(label, kwh, kind, f"{start:%a %H:%M}: {kwh:.1f} kWh", slot["now"]))
         price = float(slot["grid_cost_per_kwh"])

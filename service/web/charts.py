@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 WIDTH, HEIGHT = 480, 200
+LETTER_WIDTH = 12
+"""Room for a letter of a label, at the size that a phone needs."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class Column:
     """One slot of a `SlotChart`."""
 
     label: str
+    """Shown where there is room."""
     value: float
     kind: str
     title: str
@@ -100,7 +103,10 @@ def slot_chart(
         )
         for kind, values in lines.items()
     }
-    every = math.ceil(64 / step)
-    labels = {round(step * i, 1): columns[i].label for i in range(0, len(columns), every)}
+    labels: dict[float, str] = {}
+    for index, each in enumerate(columns):
+        x, room = round(step * index, 1), LETTER_WIDTH * len(each.label)
+        if room and max(labels, default=-room) + room <= x <= width - room / 3:
+            labels[x] = each.label
     now = next((round(step * index, 1) for index, each in enumerate(columns) if each.now), None)
     return SlotChart(scale, width, round(step, 1), bars, steps, labels, now)

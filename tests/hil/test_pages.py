@@ -24,7 +24,7 @@ from service.address import free_port
 from service.settings import load_settings
 from service.tasks import running
 from simulation.stepped_clock import SteppedClock
-from tests.support.browser import DESKTOP, browser_page
+from tests.support.browser import DESKTOP, PHONE, browser_page
 from tests.support.commands import command, fairplug
 from tests.support.settings import address, agent_file, aggregator_file, devices
 from tests.support.waiting import until
@@ -154,6 +154,9 @@ async def test_a_driver_and_an_operator_live_through_a_night(home):
         )
         await page.reload()
         await expect(main).to_contain_text(re.compile(r"400\sJPY\s*verified\s*corrected", re.I))
+        await page.set_viewport_size(PHONE)
+        total = page.get_by_role("cell", name=re.compile(r"400\sJPY"))
+        await expect(total).to_be_in_viewport(ratio=1)
         await home.run_until(14.4)
         await page.goto(f"{home.driver}/bills/{bill['session']}")
         await expect(page.get_by_role("heading", level=1)).to_have_text("400 JPY for 15.0 kWh")
