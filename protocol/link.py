@@ -245,10 +245,12 @@ class Link:
 
     async def _repeat_when_due(self) -> None:
         while True:
-            self._heard = 0
+            self._heard, was_sending = 0, not self._outgoing.empty()
             await asyncio.sleep(FIRST_WAIT_SECONDS / 2)
-            if not self._outgoing.empty():
-                continue  # First copies are still waiting; repeats would only delay them.
+            # Repeats would delay first copies. And while those go out few answers are read, so
+            # silence means something only after a whole wait of listening.
+            if was_sending or not self._outgoing.empty():
+                continue
             now = time.monotonic()
             # While messages pour in, the answer is likely to be among those not read yet.
             overdue = now - LONGEST_HOLD_BACK_SECONDS * (self._heard > _BATCH)
