@@ -88,7 +88,12 @@ class AggregatorDaemon:
             )
             topics = subscription("+", "up")
             self.link = link = Link(
-                broker, "fairplug-aggregator", topics, self._on_message, may_send=self._serves
+                broker,
+                "fairplug-aggregator",
+                topics,
+                self._on_message,
+                may_send=self._serves,
+                has_unread=self._has_unread,
             )
             if settings.web:
                 site = Site(PACKAGE, settings.web.password_file, LOGIN_SECONDS, public=PUBLIC)
@@ -152,6 +157,9 @@ class AggregatorDaemon:
         charger = self._chargers.get(name)
         loop = self._loops.get(charger.market) if charger and not charger.revoked else None
         return loop is not None and loop.lease.held
+
+    def _has_unread(self, name: str) -> bool:
+        return any(name in loop.unread for loop in self._loops.values())
 
     def _on_message(self, topic: str, payload: bytes) -> None:
         name, now = charger_of(topic), self._clock.now()

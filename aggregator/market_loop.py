@@ -46,6 +46,8 @@ class MarketLoop:
         self._last_trouble: str | None = None
         self._ran_it = False
         self._inbox: list[Arrival] = []
+        self.unread: set[str] = set()
+        """Chargers with a message in the inbox or in the step under way."""
         self._orders: set[Settle] = set()
         self._chargers: dict[str, Enrolment] = {}
         self._wake = asyncio.Event()
@@ -53,6 +55,7 @@ class MarketLoop:
     def deliver(self, arrival: Arrival) -> None:
         self.board.hear(*arrival)
         self._inbox.append(arrival)
+        self.unread.add(arrival.charger)
         self._wake.set()
 
     def order(self, order: Settle) -> None:
@@ -104,6 +107,7 @@ class MarketLoop:
                 tasks.create_task(self._serve(link))
         finally:
             self._inbox.clear()
+            self.unread.clear()
             self._orders.clear()
             for charger in self.board.chargers:
                 link.forget(charger)
@@ -136,6 +140,7 @@ class MarketLoop:
                 elif isinstance(reply, Receipt) and reply.problem:
                     log.warning("report refused", charger=charger, cause=reply.problem)
             _post(link, changes.sessions.values())
+            self.unread = {each.charger for each in self._inbox}
             for charger in {each.charger for each in arrivals if isinstance(each.message, Hello)}:
                 link.repeat_now(charger)
             self.board.take(changes)

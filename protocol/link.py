@@ -126,8 +126,9 @@ class Link:
         on_connect: Callable[[], None] = lambda: None,
         will: tuple[str, bytes] | None = None,
         may_send: Callable[[str], bool] = lambda charger: True,
+        has_unread: Callable[[str], bool] = lambda charger: False,
     ) -> None:
-        self._will, self._may_send = will, may_send
+        self._will, self._may_send, self._has_unread = will, may_send, has_unread
         self._broker, self._role, self._subscription = broker, role, subscription
         self._on_message, self._on_connect = on_message, on_connect
         self._outgoing: asyncio.Queue[tuple[str | None, str, bytes, bool]] = asyncio.Queue()
@@ -256,7 +257,7 @@ class Link:
             overdue = now - LONGEST_HOLD_BACK_SECONDS * (self._heard > _BATCH)
             for charger, waiting in self._unanswered.items():
                 for item in waiting.values():
-                    if item.due <= overdue:
+                    if item.due <= overdue and not self._has_unread(charger):
                         item.wait = min(2 * item.wait, LONGEST_REPEAT_SECONDS)
                         item.due = now + item.wait * random.uniform(0.75, 1)
                         self.send(charger, item.message)

@@ -1,8 +1,10 @@
+from collections import Counter
+
 import aiomqtt
 
 from protocol.link import Broker, Link
 from protocol.messages import Ack, Hello
-from protocol.wire import decode_up, subscription
+from protocol.wire import charger_of, decode_up, subscription
 from service.address import free_port
 from service.tasks import running
 from tests.support.brokers import mosquitto_process
@@ -29,6 +31,25 @@ async def test_a_message_is_repeated_until_it_is_answered(mosquitto):
     assert not speaker.all_answered
     speaker.repeat("home", "key", None)
     assert speaker.all_answered
+
+
+async def test_nothing_is_repeated_to_a_charger_whose_answer_may_be_unread(mosquitto):
+    heard, unread = Counter(), {"slow"}
+    speaker = Link(mosquitto, "test", "nothing", lambda *_: None, has_unread=unread.__contains__)
+    listener = Link(
+        mosquitto,
+        "test",
+        subscription("+", "up"),
+        lambda topic, _: heard.update([charger_of(topic)]),
+    )
+    async with running(listener.run()), running(speaker.run()):
+        await until(lambda: listener.connected.is_set() and speaker.connected.is_set())
+        for charger in ("slow", "silent"):
+            speaker.repeat(charger, "key", Hello())
+        await until(lambda: heard["silent"] > 1)
+        assert heard["slow"] == 1
+        unread.clear()
+        await until(lambda: heard["slow"] > 1)
 
 
 async def test_the_link_outlives_its_broker(tmp_path):
