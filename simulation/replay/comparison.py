@@ -63,7 +63,9 @@ def hourly_prices(
         if not opens <= start < series.intervals[-1].end:
             local = datetime.fromtimestamp(start, zone)
             day = first_day + timedelta((local.date() - first_day).days % cycle)
-            start = int(datetime.combine(day, local.time(), own_zone).timestamp())
+            then = datetime.combine(day, local.time(), own_zone)
+            # A file that begins after midnight has that night's hours at its other end.
+            start = int((then + timedelta(cycle * (then.timestamp() < opens))).timestamp())
             borrowed.add(slot)
         if (price := series.mean(start, start + HOUR)) is None:
             price = series.estimate(start, start + HOUR, own_zone) or 0

@@ -1,9 +1,11 @@
 from datetime import UTC
+from decimal import Decimal
 
 import pytest
 
+from aggregator.costs.series import Interval, PriceSeries
 from protocol.money import MILLION
-from simulation.replay.comparison import compare
+from simulation.replay.comparison import compare, hourly_prices
 from simulation.replay.session_log import LoggedSession, LogOptions, read_log
 from simulation.replay.strategies import Setting
 from tests.support.commands import SHARED, fairplug
@@ -42,6 +44,13 @@ def test_three_ways_worked_on_paper():
     cars = [LoggedSession(line, f"{line}", at(0), at(4), 3000) for line in (1, 2)]
     totals = [(t.kwh, t.peak_kw, t.cost, t.bills) for t in compare(cars, setting, "exact")]
     assert totals == [(6, 6, 90 + 105, 180), (6, 6, 30 + 45, 60), (6, 3, 30 + 36, 72)]
+
+
+def test_a_day_of_prices_that_begins_after_midnight_is_repeated_whole():
+    day = PriceSeries([Interval(at(hour), at(hour + 1), Decimal(hour)) for hour in range(2, 26)])
+    prices, notes = hourly_prices(day, [LoggedSession(1, "a", at(71), at(75), 3000)], UTC)
+    assert [prices[SLOT_ZERO + hour] // MILLION for hour in range(71, 75)] == [23, 24, 25, 2]
+    assert not any("gaps" in note for note in notes)
 
 
 @pytest.mark.outside_data
