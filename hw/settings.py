@@ -38,7 +38,7 @@ class DeviceSettings(Section, frozen=True, kw_only=True):
     password: str | None = None
     certificate: Path | None = None
     key: Path | None = None
-    connector: Annotated[int, Meta(ge=1, le=16)] = 1
+    connector: Annotated[int, Meta(ge=1, le=16)] | None = None
     pause: Literal["profile", "stop"] = "profile"
     profile_kind: Literal["Absolute", "Relative"] = "Absolute"
     phases: Literal[1, 2, 3] | None = None

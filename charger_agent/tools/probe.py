@@ -60,7 +60,7 @@ def probe(
     baud: int | None = None,
     parity: Parity | None = None,
     password: Annotated[str | None, typer.Option(envvar="FAIRPLUG_OCPP_PASSWORD")] = None,
-    connector: int = 1,
+    connector: Annotated[int | None, typer.Option(help="The socket of a twin box.")] = None,
     energy_scale: Annotated[float, typer.Option(help="1000 if kWh are labelled Wh.")] = 1,
     pin: Annotated[int | None, typer.Option(help="For gpio (the plug) and s0.")] = None,
     once: Annotated[bool, typer.Option("--once", help="Exit after one reading.")] = False,

@@ -28,7 +28,9 @@ class OcppCharger(Charger):
 
     def __init__(self, settings: DeviceSettings, now: Callable[[], float]) -> None:
         self._settings, self._now = settings, now
-        self.station = Station(now, settings.connector, settings.energy_scale)
+        self.station = Station(
+            now, settings.connector or 1, settings.energy_scale, twin=bool(settings.connector)
+        )
         self.port = 0
         self._line: tuple[Peer, Dialect] | None = None
         self.ready = False

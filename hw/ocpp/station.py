@@ -18,6 +18,8 @@ class Station:
     now: Callable[[], float]
     connector: int = 1
     energy_scale: float = 1
+    twin: bool = False
+    """Whether the box has another socket, as the settings or its own messages say."""
 
     state: Pilot | None = None
     status: str = ""
@@ -50,8 +52,11 @@ class Station:
     def is_ours(self, connector: float | None, transaction: object) -> bool:
         """On a box with several sockets, only some of a transaction's messages name theirs."""
         if connector is None:
-            connector = self._owners.get(str(transaction), self.connector)
-        elif connector and transaction:
+            if str(transaction) in self._owners:
+                return self._owners[str(transaction)] == self.connector
+            return not self.twin or transaction is None or str(transaction) == str(self.transaction)
+        self.twin |= connector not in (0, self.connector)
+        if connector and transaction:
             self._owners[str(transaction)] = connector
             if len(self._owners) > MOST_TRANSACTIONS:
                 del self._owners[next(iter(self._owners))]

@@ -23,6 +23,8 @@ class Version201(Dialect):
 
     def handle_own(self, action: str, payload: Payload) -> Payload | None:
         evse = number(payload.get("evseId", mapping(payload.get("evse")).get("id")))
+        if evse is None and payload.get("triggerReason") == "Trigger":
+            evse = self.station.connector  # We ask about no other.
         transaction = mapping(payload.get("transactionInfo")).get("transactionId")
         ours = self.station.is_ours(evse, transaction)
         if action == "StatusNotification" and ours:

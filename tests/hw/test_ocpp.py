@@ -164,24 +164,25 @@ async def test_the_end_of_the_other_sockets_transaction_is_not_ours(seen_startin
         assert (await box.charger.state(), await box.meter(5100)) == (Pilot.C, 5100)
 
 
-async def test_the_other_evses_events_are_not_ours_though_only_the_first_names_it():
-    async def event(kind, name, state, wh, **fields):
-        await box.say(
-            "TransactionEvent",
-            eventType=kind,
-            transactionInfo={"transactionId": name, "chargingState": state},
-            meterValue=[{"sampledValue": [{"value": wh}]}],
-            **fields,
-        )
-        return await box.charger.state(), (await box.charger.read()).energy_wh
+async def after_event(box, kind, name, state, wh, **fields):
+    await box.say(
+        "TransactionEvent",
+        eventType=kind,
+        transactionInfo={"transactionId": name, "chargingState": state},
+        meterValue=[{"sampledValue": [{"value": wh}]}],
+        **fields,
+    )
+    return box.charger.station.state, box.charger.station.energy_wh
 
+
+async def test_the_other_evses_events_are_not_ours_though_only_the_first_names_it():
     async with ocpp_box(protocols=("ocpp2.0.1",)) as box:
         seen = [
-            await event("Started", "ours", "Charging", 5000, evse={"id": 1}),
-            await event("Started", "theirs", "Charging", 8000, evse={"id": 2}),
-            await event("Updated", "theirs", "Charging", 8500),
-            await event("Ended", "theirs", "Idle", 9000),
-            await event("Updated", "ours", "Charging", 5100),
+            await after_event(box, "Started", "ours", "Charging", 5000, evse={"id": 1}),
+            await after_event(box, "Started", "theirs", "Charging", 8000, evse={"id": 2}),
+            await after_event(box, "Updated", "theirs", "Charging", 8500),
+            await after_event(box, "Ended", "theirs", "Idle", 9000),
+            await after_event(box, "Updated", "ours", "Charging", 5100),
         ]
         assert seen == [(Pilot.C, 5000)] * 4 + [(Pilot.C, 5100)]
 
@@ -197,3 +198,31 @@ async def test_a_count_from_zero_stays_joined_to_the_counter_before_it(before, s
             2100,
             2200,
         ]
+
+
+async def test_on_a_twin_box_only_the_event_we_asked_for_finds_our_transaction():
+    async with ocpp_box(protocols=("ocpp2.0.1",), connector=1) as box:
+        seen = [
+            await after_event(box, "Updated", "theirs", "Charging", 8500),
+            await after_event(box, "Updated", "ours", "Charging", 5000, triggerReason="Trigger"),
+            await after_event(box, "Ended", "theirs", "Idle", 9000),
+            await after_event(box, "Started", "a card, and no car yet", "Idle", 9000),
+            await after_event(box, "Updated", "ours", "Charging", 5100),
+        ]
+        assert seen == [(None, None), *[(Pilot.C, 5000)] * 3, (Pilot.C, 5100)]
+
+
+async def test_on_a_single_box_any_transaction_is_ours():
+    async with ocpp_box(protocols=("ocpp2.0.1",)) as box:
+        assert await after_event(box, "Updated", "t", "Charging", 5000) == (Pilot.C, 5000)
+
+
+async def test_a_box_that_names_a_second_socket_is_a_twin():
+    async with ocpp_box() as box:
+        await box.boot("Charging")
+        await box.status("Charging", connector=2)
+        await box.meter(5000, transactionId=5)
+        await box.say("StopTransaction", transactionId=77, meterStop=9000)
+        assert (await box.charger.read()).energy_wh == 5000
+        await box.say("StopTransaction", transactionId=5, meterStop=5100)
+        assert (await box.charger.read()).energy_wh == 5100
