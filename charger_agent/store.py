@@ -14,7 +14,7 @@ from charger_agent.logic.agent import Changes
 from charger_agent.logic.requests import Request
 from charger_agent.logic.session import Session
 from protocol.billing import Statement
-from protocol.messages import Bill, Correction
+from protocol.messages import MOST_CORRECTIONS, Bill, Correction
 from protocol.parsing import InputError
 
 FORMAT_VERSION = 1
@@ -68,17 +68,27 @@ class Store:
                     "INSERT OR REPLACE INTO sessions VALUES (?, ?, ?, ?)",
                     (session.id, session.metering.plugged_at, bool(session.bill), _json(session)),
                 )
-            for entry in changes.corrections:
-                self._db.execute(
-                    "INSERT OR IGNORE INTO corrections VALUES (?, ?, ?)",
-                    (entry.session, entry.at, _json(entry)),
-                )
+            self._save_corrections(changes.corrections)
             for fact in filter(None, (changes.terms, changes.preferences)):
                 self._db.execute(
                     "REPLACE INTO facts VALUES (?, ?)", (type(fact).__name__, _json(fact))
                 )
             if handled_through is not None:
                 self._db.execute("DELETE FROM requests WHERE id <= ?", (handled_through,))
+
+    def _save_corrections(self, listed: set[Correction]) -> None:
+        """The ledger's list for a session replaces ours, or one lost in a restore and entered
+        again would count twice. A full list says nothing of those older than its first."""
+        after = min(each.at for each in listed) if len(listed) >= MOST_CORRECTIONS else -1
+        keys = {(each.session, each.at) for each in listed}
+        query = "SELECT session, at FROM corrections WHERE session = ? AND at > ?"
+        for session in {each.session for each in listed}:
+            lost = set(self._db.execute(query, [session, after])) - keys
+            self._db.executemany("DELETE FROM corrections WHERE session = ? AND at = ?", lost)
+        self._db.executemany(
+            "INSERT OR IGNORE INTO corrections VALUES (?, ?, ?)",
+            [(each.session, each.at, _json(each)) for each in listed],
+        )
 
     def fact(self, kind: type[Fact]) -> Fact | None:
         row = self._db.execute("SELECT value FROM facts WHERE name = ?", [kind.__name__]).fetchone()

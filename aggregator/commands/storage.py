@@ -42,7 +42,9 @@ def restore(file: Path, path: SettingsFile = DEFAULT_SETTINGS) -> None:
         open_database(file), open_database(load_settings(path, AggregatorSettings).database)
     )
     print(f"Restored {count} bills, and the logins as they were then.")
-    print("Before you `serve`, repeat every `revoke` and `enroll` made since the backup.")
+    print(
+        "Before you `serve`, repeat every `revoke`, `enroll` and `correct` made since the backup."
+    )
 
 
 def move_ledger(
