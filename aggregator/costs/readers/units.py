@@ -13,8 +13,8 @@ _PENCE = {"p", "pence", "penny", "gbx", "pp", "ppkwh"}
 _HUNDREDTHS = re.compile(
     r"(eur|euro|us)?(c|cts?|cents?)|centimes?|c[eé]ntimos?|[øöo]re|rp|rappen|snt|gr"
 )
+_MAIN_UNITS = {"kr", "kroner", "kronor", "zł", "kč", "dollars"}
 _NOT_HUNDREDTHS = {"price", "preis", "pris", "prijs", "prix", "cost", "rate", "currency"}
-_NOT_HUNDREDTHS |= {"kr", "zł", "kč", "dollars"}
 
 
 @dataclass(frozen=True)
@@ -54,12 +54,9 @@ def unit_in(text: str) -> Unit:
         found -= {"p", "c"}
     if found & _PENCE or any(map(_HUNDREDTHS.fullmatch, found)) or "¢" in folded:
         return Unit(energy or "kWh", True, "GBP" if found & _PENCE else currency)
+    if currency or found & _MAIN_UNITS:
+        return Unit(energy, False, currency)
     money = re.search(r"([^\W\d_]+)\.? ?/ ?(?i:[km]wh)", text)
-    if (
-        money
-        and not currency
-        and fold(money[1]) not in _NOT_HUNDREDTHS
-        and not re.fullmatch("[A-Z]{3}", money[1])
-    ):
+    if money and fold(money[1]) not in _NOT_HUNDREDTHS and not re.fullmatch("[A-Z]{3}", money[1]):
         return Unit()  # It may be a hundredth that we do not know.
-    return Unit(energy, False if currency or "$" in folded else None, currency)
+    return Unit(energy, False if "$" in folded else None)
