@@ -17,12 +17,15 @@ from aggregator.tables.grid import LARGEST_FILE, MOST_TITLE_ROWS, Row, read_grid
 from aggregator.tables.numbers import DoubtfulMarkError, is_number, read_numbers
 from aggregator.tables.stamps import parse_clock, split_range
 from aggregator.tables.table import Table, footer_note
+from aggregator.tables.workbook import cell_without_result
 from protocol.money import Amount
 from protocol.parsing import InputError
 from protocol.terms import Terms
 from service.files import read_bytes
 
 log = structlog.get_logger()
+
+_FORMULA_ERROR = re.compile(r"#[A-Z/0]+[!?]?")
 
 
 def read_cost_table(
@@ -31,6 +34,9 @@ def read_cost_table(
     """A row holds from its local time until the next row's. Its last cost repeats."""
     data = read_bytes(path, LARGEST_FILE)
     try:
+        # Such a cell would be read as a blank, and the cost before it would repeat.
+        if cell := cell_without_result(data):
+            raise InputError(f"cell {cell} holds an error, or a formula with no result")
         table, time_column = _find_table(data)
         rows = _costs_by_minute(table, time_column)
     except InputError as error:
@@ -73,7 +79,9 @@ def _find_table(data: bytes) -> tuple[Table, int]:
 def _looks_like_data(row: Row, times: int) -> bool:
     text = row.cell(times)
     has_costs = any(is_number(cell) for cell in row.cells[times + 1 :])
-    return _minute(text) is not None or (has_costs and bool(re.search(r"\d", text)))
+    return _minute(text) is not None or (
+        has_costs and bool(re.search(r"(?i)\d|midnight|noon", text))
+    )
 
 
 def _minute(text: str) -> int | None:
@@ -90,8 +98,16 @@ def _unit_numbers(header: Row) -> dict[int, int]:
 
 def _cost_columns(table: Table, times: int) -> list[int]:
     """In the order of their units. Columns without a number, such as remarks, are passed over."""
-    columns = [c for c in range(len(table.headings)) if c != times and table.is_numeric(c)]
     units = _unit_numbers(Row(0, table.headings))
+    numbered = units.keys() - {times}
+    columns = []
+    for column in (c for c in range(len(table.headings)) if c != times and table.sample(c)):
+        cells = table.sample(column)
+        headed = column in numbered and len(numbered) > 1
+        if headed or table.is_numeric(column) or any(map(_FORMULA_ERROR.fullmatch, cells)):
+            columns.append(column)
+        elif _minute(cells[0]) is None:
+            table.notes.append(f"Column {column + 1} holds no numbers, and was passed over.")
     if len(units.keys() & columns) > 1:
         columns.sort(key=lambda column: units.get(column, math.inf))
         for unit, column in enumerate(columns, min(1, *units.values())):

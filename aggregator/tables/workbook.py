@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import subprocess
 import sys
 import tempfile
@@ -12,6 +13,11 @@ from pathlib import Path
 from protocol.parsing import InputError
 
 LARGEST_UNPACKED = 256 * 2**20
+
+_WITHOUT_RESULT = re.compile(
+    rb'<c r="(\w{2,10})"(?:[^<>]{0,99} t="e"|(?![^<>]{0,99} t="str")[^<>]{0,99}>'
+    rb"<f[^<]*</f>(?:<v ?/>|<v></v>)?</c>)"
+)
 
 # The library is fast, but fills a rectangle around a sheet's cells and aborts if memory runs out.
 # One stray cell could end the daemon, so it runs in a process of its own, under limits.
@@ -41,6 +47,26 @@ def read_sheets(data: bytes) -> Iterator[tuple[str, list[list[str]]]]:
             child.kill()
 
 
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(b"PK\x03\x04")
+
+
+def cell_without_result(data: bytes) -> str | None:
+    """The first that holds an error, or a formula never calculated. Both are read as empty."""
+    if not is_workbook(data):
+        return None
+    _check_archive(data)
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        for name in archive.namelist():
+            try:
+                sheet = archive.read(name) if "worksheets/" in name else b""
+            except Exception as error:
+                raise _unreadable(error) from None
+            if cell := _WITHOUT_RESULT.search(sheet):
+                return cell[1].decode()
+    return None
+
+
 def _check_archive(data: bytes) -> None:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -53,5 +79,10 @@ def _check_archive(data: bytes) -> None:
                         raise InputError("XML with a DOCTYPE is refused: workbooks have none")
     except InputError:
         raise
-    except Exception as error:  # Each kind of packing fails in its own way.
-        raise InputError(f"not a readable .xlsx workbook ({type(error).__name__})") from None
+    except Exception as error:
+        raise _unreadable(error) from None
+
+
+def _unreadable(error: Exception) -> InputError:
+    """Each kind of packing fails in its own way, so any exception may come."""
+    return InputError(f"not a readable .xlsx workbook ({type(error).__name__})")

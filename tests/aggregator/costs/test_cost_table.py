@@ -1,5 +1,6 @@
 from datetime import UTC
 
+import openpyxl
 import pytest
 from structlog.testing import capture_logs
 
@@ -41,6 +42,21 @@ def test_one_decimal_mark_holds_for_every_row(costs):
     assert costs("00:00;0,5\n13:00;1.250") == [[0.5], [1250]]
 
 
+def test_a_column_of_remarks_is_passed_over_with_a_note(costs):
+    with capture_logs() as logs:
+        assert costs("00:00,1,night\n13:00,2") == [[1], [2]]
+    assert [each["note"] for each in logs] == ["Column 3 holds no numbers, and was passed over."]
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "=B1*10"])
+def test_a_workbook_cell_with_no_result_is_not_taken_for_a_blank(tmp_path, cell):
+    book = openpyxl.Workbook()
+    book.active.append(["00:00", 1, cell])
+    book.save(file := tmp_path / "costs.xlsx")
+    with pytest.raises(InputError, match="cell C1 holds an error, or a formula with no result"):
+        read_cost_table(file, TERMS, UTC, lambda slot: None)
+
+
 def test_a_total_is_left_out_with_a_note(costs):
     with capture_logs() as logs:
         assert costs("00:00,1\n13:00,2\nTotal,3") == [[1], [2]]
@@ -56,11 +72,14 @@ def test_a_total_is_left_out_with_a_note(costs):
         ("00:00,1\n13:00", "line 2: unit 1 has no cost"),
         ("00:00,1\n0:00,2", "line 2: 0:00 comes twice"),
         ("O0:00,1\n13:00,2", "line 1: 'O0:00' is not a start"),
+        ("midnight,1\n13:00,2", "line 1: 'midnight' is not a start"),
         ("12:00,1\n24:00,2", "line 2: '24:00' is not a start"),
         ("time,1,2\n00:00,0,5,8,2", "column 4 is headed '': expected the costs of unit 3"),
         ("time,1,3\n00:00,1,2", "column 3 is headed '3': expected the costs of unit 2"),
         ("0,00:00,1\n1,13:00,2", "column 1 has numbers before the time"),
         ('00:00,"1,250"', "is the comma in 1,250 a decimal mark. Write some cost with two"),
+        ("time,1,2,3\n00:00,1,2,3*\n13:00,5", "line 2: '3.' is not a number"),
+        ("00:00,1,#REF!,3\n13:00,5,#REF!,6", "line 1: '#REF!' is not a number"),
         ("00:00,1e12", "line 1: .* too large"),
     ],
 )
