@@ -23,9 +23,10 @@ from aggregator.costs.series import Interval, PriceSeries
 from aggregator.costs.standard_profile import find_standard_profile
 from aggregator.costs.wording import flags_as_settings
 from aggregator.tables.grid import LARGEST_FILE, read_grids
-from aggregator.tables.periods import Periods, find_time_columns, read_periods
+from aggregator.tables.periods import Periods, read_periods
 from aggregator.tables.stamps import HOUR, DateOrder
 from aggregator.tables.table import NO_DATES, DecimalMark, Table, find_table, words
+from aggregator.tables.time_columns import find_time_columns
 from aggregator.tables.times import TimeHints
 from protocol.money import MILLION
 from protocol.parsing import InputError

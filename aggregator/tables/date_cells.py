@@ -9,6 +9,7 @@ from aggregator.tables.grid import MOST_TITLE_ROWS, Row
 from aggregator.tables.stamps import PERIOD_NUMBER, has_clock, is_stamp, parse_clock, split_range
 
 _TIME_WORDS = re.compile("time|date|start|zeit|datum|tid|plug", re.IGNORECASE)
+_COUNTER_WORDS = re.compile(r"lifetime|meter|wh\b", re.IGNORECASE)
 _SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?")
 
 
@@ -16,7 +17,9 @@ def spell_out_serial_dates(rows: Sequence[Row]) -> None:
     """45413.25 is 06:00 on 1 May 2024, if its heading speaks of time."""
     for above, row in pairwise(rows[:MOST_TITLE_ROWS]):
         for column, cell in enumerate(row.cells):
-            if _SERIAL.fullmatch(cell) and _TIME_WORDS.search(above.cell(column)):
+            heading = above.cell(column)
+            timely = _TIME_WORDS.search(heading) and not _COUNTER_WORDS.search(heading)
+            if timely and _SERIAL.fullmatch(cell):
                 for each in (each for each in rows if _SERIAL.fullmatch(each.cell(column))):
                     each.cells[column] = _from_serial(each.cells[column])
 

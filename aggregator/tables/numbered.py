@@ -10,6 +10,8 @@ from aggregator.tables.times import moments
 from protocol.parsing import InputError
 
 HOUR_WORDS = {"hour", "hours", "hr", "he", "stunde", "time", "timme", "heure", "hora", "uur"}
+END_WORDS = {"end", "ending", "ends", "to", "until", "till", "bis", "ende", "slut", "til", "fin"}
+START_WORDS = {"start", "starting", "beginning", "from", "von"}
 
 _LENGTH_WORDS = {"half": 1800, "hh": 1800, "時刻コード": 1800, "コマ": 1800}
 _LENGTH_WORDS |= {"quarter": 900, "qh": 900, "viertelstunde": 900}
@@ -27,7 +29,14 @@ def numbered_periods(
 ) -> tuple[list[Stamp], int]:
     """When each row starts, and the seconds that each lasts. `days` are the rows' midnights."""
     numbers = [_number(row.line, table.headings[column], row.cell(column)) for row in table.rows]
-    first = min(1, *numbers)
+    # Under "Hour", 1 to 10 could be the clock's hours, or count the day's.
+    named = words(table.headings[column])
+    hourly = bool(named & HOUR_WORDS) and not named & _LENGTH_WORDS.keys() and max(numbers) <= 25
+    ending = hourly and bool(named & {*END_WORDS, "he"})
+    if ending:
+        numbers = [number or 24 for number in numbers]
+    starting = hourly and bool(named & START_WORDS) and max(numbers) < 24
+    first = 0 if starting else min(1, *numbers)
     places = [number - first for number in numbers]
     listed: defaultdict[Stamp, int] = defaultdict(int)
     filled: defaultdict[Stamp, set[int]] = defaultdict(set)
@@ -36,10 +45,7 @@ def numbered_periods(
         if value is not None:
             filled[day].add(place)
     spans = {day: _span(day, zone) for day in listed}
-    most = max(listed.values())
-    # Under "Hour", 1 to 10 could be the clock's hours, or count the day's.
-    hours = words(table.headings[column]) & (HOUR_WORDS | _LENGTH_WORDS.keys())
-    if hours and hours <= HOUR_WORDS and most <= 25 and (first == 0 or most >= 23):
+    if hourly and (first == 0 or ending or max(numbers) >= 24):
         length = HOUR
     else:
         length = _length(table, column, listed, spans)
@@ -91,7 +97,8 @@ def _length(table: Table, column: int, counts: dict[Stamp, int], spans: dict[Sta
     if not whole_days:
         raise InputError(
             f"column {heading!r} reaches 24, 48 or 96 on no day, so the length of a period is"
-            " unknown: write the times as 18:00, or head it 'Half hour' or 'Quarter hour'"
+            " unknown: write the times as 18:00, or head it 'Start hour', 'Hour ending',"
+            " 'Half hour' or 'Quarter hour'"
         )
     length = min(whole_days)
     for day in whole_days.values():

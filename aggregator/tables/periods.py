@@ -6,38 +6,21 @@ from dataclasses import dataclass
 from datetime import timedelta, timezone, tzinfo
 from itertools import groupby, pairwise
 
-from aggregator.tables.numbered import HOUR_WORDS, PERIOD_WORDS, numbered_periods
+from aggregator.tables.numbered import END_WORDS, numbered_periods
 from aggregator.tables.stamps import (
     DAY,
     HOUR,
-    PERIOD_NUMBER,
     DateOrder,
     Stamp,
     date_part,
-    has_clock,
-    is_stamp,
     parse_clock,
     parse_stamp,
     split_range,
 )
 from aggregator.tables.table import Table, words
+from aggregator.tables.time_columns import TimeColumns, is_four_digit_clock, is_numbered
 from aggregator.tables.times import TimeHints, date_order, in_sequence, moments, zone_in
 from protocol.parsing import InputError
-
-_END_WORDS = {"end", "ending", "ends", "to", "until", "till", "bis", "ende", "slut", "til", "fin"}
-_CLOCK_WORDS = {"start", "from", "end", "to", "von", "bis", "zeit", "uhrzeit", "hhmm"}
-_VALUE_WORDS = {"price", "preis", "pris", "cost", "rate", "mwh", "kwh", "wh", "kw", "w"}
-_ASIDE_WORDS = {"update", "updated", "created", "published", "intraday"}
-
-
-@dataclass(frozen=True)
-class TimeColumns:
-    start: int
-    clock: int | None
-    """The time of day or the period's number, where `start` holds only the date."""
-    end: int | None
-    every: frozenset[int]
-    """All the columns that hold times, used or not."""
 
 
 @dataclass(frozen=True)
@@ -49,64 +32,9 @@ class Periods:
     stamped_at_end: bool = False
 
 
-def stamp_columns(table: Table) -> list[int]:
-    samples = [table.sample(column) for column in range(len(table.headings))]
-    return [c for c, cells in enumerate(samples) if 2 * sum(map(is_stamp, cells)) > len(cells)]
-
-
-def find_time_columns(table: Table) -> TimeColumns:
-    named = [words(heading) for heading in table.headings]
-    stamps = stamp_columns(table)
-    clocks = [c for c in range(len(named)) if c not in stamps and _holds_clocks(table, c, named[c])]
-    if not stamps:
-        raise InputError("no column holds a date in most of its rows")
-
-    def rank(column: int) -> tuple[bool, ...]:
-        stamp = parse_stamp(split_range(table.sample(column)[0])[0], "dmy")
-        sure = "utc" in table.headings[column].lower() or bool(stamp and stamp.offset is not None)
-        return bool(named[column] & _ASIDE_WORDS), bool(named[column] & _END_WORDS), not sure
-
-    start = min(stamps, key=rank)
-    clock = None
-    if clocks and not any(map(has_clock, table.sample(start))):
-        clock = min(clocks, key=lambda c: (bool(named[c] & _END_WORDS), _is_numbered(table, c)))
-    others = [c for c in stamps + clocks if c not in (start, clock) and not _is_numbered(table, c)]
-    end = next((column for column in others if named[column] & _END_WORDS), None)
-    return TimeColumns(start, clock, end, frozenset(stamps + clocks))
-
-
-def _holds_clocks(table: Table, column: int, heading: set[str]) -> bool:
-    timely = bool(heading & (HOUR_WORDS | PERIOD_WORDS)) and not heading & _VALUE_WORDS
-    cells = table.sample(column)
-    if _is_four_digit_clock(cells):
-        return timely or heading <= _CLOCK_WORDS or any(cell.startswith("00") for cell in cells)
-
-    def fits(start: str, end: str) -> bool:
-        if timely and PERIOD_NUMBER.fullmatch(start):
-            return True
-        return bool(":" in start or end or timely) and parse_clock(start) is not None
-
-    return 2 * sum(fits(*split_range(cell)) for cell in cells) > len(cells)
-
-
-def _is_four_digit_clock(cells: Sequence[str]) -> bool:
-    """0030, or the 30 that a spreadsheet makes of it. No day has more than 100 periods."""
-    if not all(c.isdecimal() and len(c) <= 4 and parse_clock(c.zfill(4)) for c in cells):
-        return False
-    padded = any(len(cell) == 4 for cell in cells) and all(int(cell) % 5 == 0 for cell in cells)
-    return padded or any(int(cell) > 100 for cell in cells)
-
-
-def _is_numbered(table: Table, column: int) -> bool:
-    cells = table.sample(column)
-    return 2 * sum(map(bool, map(PERIOD_NUMBER.fullmatch, cells))) > len(cells) and (
-        not _is_four_digit_clock(cells)
-    )
-
-
 def _ranges(table: Table, column: int) -> list[tuple[str, str]]:
     texts = table.texts(column)
-    if _is_four_digit_clock(table.sample(column)):
+    if is_four_digit_clock(table.sample(column)):
         texts = [text and text.zfill(4) for text in texts]
     return [split_range(text) for text in texts]
 
@@ -121,10 +49,12 @@ def read_periods(
     order = date_order(table, [start for start, _ in ranges], hints.order)
     if columns.clock is not None:
         dates = [date_part(start) or start for start, _ in ranges]
-        if _is_numbered(table, columns.clock):
+        banded = columns.end is not None and is_numbered(table, columns.end)
+        if is_numbered(table, columns.clock) and not banded:
             days = _stamps(table, dates, order)
             stamps, length = numbered_periods(table, columns.clock, days, zone, values)
             starts = in_sequence(stamps, zone, values)
+            _check_filled_dates(table, columns.start, starts)
             return Periods(starts, [start and start + length for start in starts], zone)
         clocks = _ranges(table, columns.clock)
         ranges = [(f"{day} {start}", end) for day, (start, end) in zip(dates, clocks, strict=True)]
@@ -133,7 +63,7 @@ def read_periods(
     if columns.end is not None:
         end_texts = [start for start, _ in _ranges(table, columns.end)]
 
-    at_end = not any(end_texts) and bool(words(heading) & _END_WORDS)
+    at_end = not any(end_texts) and bool(words(heading) & END_WORDS)
     if columns.clock is not None and at_end:
         # Beside a date, "hour ending 00:00" is that day's last hour.
         stamps = [each._replace(wall=each.wall + DAY * (each.wall % DAY == 0)) for each in stamps]
@@ -141,6 +71,7 @@ def read_periods(
         table.notes.append("The times run to 24:00 and never from 00:00, so they are read as ends.")
         at_end = True
     starts = in_sequence(stamps, zone, values)
+    _check_filled_dates(table, columns.start, starts)
     ends = [
         None if start is None or not text else _end(row.line, text, order, stamp, start, zone)
         for row, text, stamp, start in zip(table.rows, end_texts, stamps, starts, strict=True)
@@ -151,6 +82,20 @@ def read_periods(
     if zone is None and stamps and stamps[0].offset is not None:
         zone = timezone(timedelta(seconds=stamps[0].offset))
     return Periods(starts, ends, zone, at_end)
+
+
+def _check_filled_dates(table: Table, column: int, starts: Sequence[int | None]) -> None:
+    """Under one date the times run one way, unless they have passed midnight."""
+    if not table.dates_filled:
+        return
+    timed = ((row, start) for row, start in zip(table.rows, starts, strict=True) if start)
+    for _, day in groupby(timed, lambda each: each[0].cell(column)):
+        rows, times = zip(*day, strict=True)
+        steps = [later - earlier for earlier, later in pairwise(times)]
+        # A time that comes twice is judged with its price, later.
+        if steps and min(steps) < 0 < max(steps) and len(set(times)) == len(times):
+            line = rows[1 + steps.index(max(steps, key=abs))].line
+            raise InputError(f"line {line} has no date, and may be on the next day: write its date")
 
 
 def _runs_to_24(clocks: Sequence[tuple[str, str]]) -> bool:

@@ -45,6 +45,7 @@ class Table:
     separator: str = ""
     notes: list[str] = field(default_factory=list)
     """What was assumed or passed over. Whoever reads the table must show these."""
+    dates_filled: bool = False
 
     def texts(self, column: int) -> list[str]:
         return [row.cell(column) for row in self.rows]
@@ -108,7 +109,7 @@ def find_table(grid: Grid) -> Table | None:
     rows = grid.rows
     spell_out_serial_dates(rows)
     notes = [f"Read the sheet {grid.sheet!r}."] if grid.sheet else []
-    if fill_dates_down(rows):
+    if filled := fill_dates_down(rows):
         notes.append("A row without a date takes the date above it.")
     if (found := _first_data_row(rows)) is None:
         return None
@@ -132,7 +133,7 @@ def find_table(grid: Grid) -> Table | None:
         for column in range(width)
     ]
     title = " ".join(cell for row in above[: len(above) - len(header)] for cell in row.cells)
-    return Table(headings, body, title, grid.separator, notes)
+    return Table(headings, body, title, grid.separator, notes, filled)
 
 
 def _is_amount(text: str) -> bool:

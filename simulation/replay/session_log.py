@@ -8,9 +8,9 @@ from pathlib import Path
 
 from aggregator.tables.grid import LARGEST_FILE
 from aggregator.tables.numbers import is_number
-from aggregator.tables.periods import stamp_columns
 from aggregator.tables.stamps import DateOrder, parse_stamp, split_range
 from aggregator.tables.table import DecimalMark, Table, fold, read_table, words
+from aggregator.tables.time_columns import stamp_columns
 from aggregator.tables.times import date_order, moments, zone_in
 from protocol.parsing import InputError
 from service.files import read_bytes

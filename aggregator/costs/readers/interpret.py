@@ -11,9 +11,10 @@ from aggregator.costs.readers.price_unit import take_price_unit
 from aggregator.costs.readers.publishers import recognise
 from aggregator.costs.readers.units import Unit
 from aggregator.costs.series import Interval, PriceSeries
-from aggregator.tables.periods import Periods, find_time_columns, infer_lengths, read_periods
+from aggregator.tables.periods import Periods, infer_lengths, read_periods
 from aggregator.tables.stamps import DateOrder
 from aggregator.tables.table import DecimalMark, Table
+from aggregator.tables.time_columns import find_time_columns
 from aggregator.tables.times import TimeHints
 from protocol.parsing import InputError
 from service.local_time import show_time

@@ -106,6 +106,35 @@ def test_clock_hours_need_not_fill_a_day():
     assert rows(read(numbered("Hour", d0113=[0, 5]), zone=LONDON))[1] == ("05:00", 60, 5)
 
 
+@pytest.mark.parametrize(
+    ("heading", "numbers", "time_of_14"),
+    [
+        ("Start hour", range(14, 24), "14:00 GMT"),
+        ("Hour ending", range(14, 24), "13:00 GMT"),
+        ("Hour ending", [*range(1, 24), 0], "13:00 GMT"),
+        ("Hour", range(14, 25), "13:00 GMT"),
+    ],
+)
+def test_a_heading_says_which_end_of_the_hour_is_meant(heading, numbers, time_of_14):
+    file = read(numbered(heading, d0113=numbers), zone=LONDON)
+    assert (local_times(file)[14], file.series.gaps) == (time_of_14, [])
+
+
+def test_hours_that_reach_neither_0_nor_24_are_not_guessed():
+    with pytest.raises(InputError, match="reaches 24, 48 or 96 on no day"):
+        read(numbered("Hour", d0113=range(14, 24)), zone=LONDON)
+
+
+def test_bands_from_one_hour_to_another():
+    text = "Date,Start hour,End hour,GBP/kWh\n2024-01-13,0,6,1\n2024-01-13,6,24,3"
+    assert rows(read(text, zone=LONDON)) == [("00:00", 360, 1), ("06:00", 1080, 3)]
+
+
+def test_a_quarter_of_the_year_is_no_quarter_hour():
+    text = "Date,Quarter,Price GBP/kWh\n2024-01-13,1,5\n2024-01-14,1,6"
+    assert rows(read(text, zone=LONDON)) == [("00:00", 1440, 5), ("00:00", 1440, 6)]
+
+
 def test_bare_times_are_known_in_a_table_of_any_length():
     days = [f"2024-{month:02}-{day:02}" for month in (1, 2) for day in range(1, 26)][:49]
     lines = (f"{day},{n // 2 * 100 + n % 2 * 30},1\n" for day in days for n in range(48))
@@ -141,6 +170,21 @@ def test_merged_dates_beside_periods_written_as_decimals():
     assert rows(read(text, zone=LONDON)) == [("00:00", 30, 1), ("00:30", 30, 2)]
 
 
+def test_a_date_is_not_filled_down_past_midnight():
+    text = "Date,Time,GBP/kWh\n2024-01-13,23:00,1\n,00:00,2\n,01:00,3\n"
+    with pytest.raises(InputError, match="line 3 has no date, and may be on the next day"):
+        read(text, zone=LONDON)
+
+
+@pytest.mark.parametrize(
+    ("heading", "times"), [("Time", "23:00 22:00 21:00"), ("Hour ending", "22:00 23:00 00:00")]
+)
+def test_a_date_is_filled_down_while_the_times_run_one_way(heading, times):
+    lines = "".join(f",{time},1\n" for time in times.split())
+    found = rows(read(f"Date,{heading},GBP/kWh\n2024-01-13{lines}", zone=LONDON))
+    assert found == [("21:00", 60, 1), ("22:00", 60, 1), ("23:00", 60, 1)]
+
+
 def test_a_forgotten_date_is_not_hidden_by_the_one_above():
     text = "Date,Time,GBP/kWh\n2024-01-13,00:00,1\n,12:00,2\n,00:00,3\n"
     with pytest.raises(InputError, match="lines 2 and 4 disagree"):
@@ -170,6 +214,15 @@ def test_a_unit_in_the_cell(heading, cell, price, currency):
     )
 
 
+@pytest.mark.parametrize(
+    ("above", "unit"),
+    [("Med påslag 4.9 øre/kWh\nt,Pris (kr/kWh)", None), ("t,Pris (øre/kWh)", "kr/kWh")],
+)
+def test_kroner_are_not_hundredths(above, unit):
+    text = f"{above}\n2024-01-13T10:00Z,0.95\n2024-01-13T11:00Z,1.2"
+    assert rows(read(text, unit=unit)) == [("10:00", 60, 0.95), ("11:00", 60, 1.2)]
+
+
 def test_a_bare_number_among_pence_is_noted():
     file = read("start,price\n2024-01-13T10:00Z,25p\n2024-01-13T11:00Z,24")
     assert rows(file) == [("10:00", 60, 0.25), ("11:00", 60, 0.24)]
@@ -180,6 +233,8 @@ def test_a_bare_number_among_pence_is_noted():
     ("heading", "cells", "message"),
     [
         ("per kWh", ("99p", "£1.02"), "line 3 is in £, but earlier ones are in p"),
+        ("per kWh", ("95 øre", "1.20 kr"), "line 3 is in kr, but earlier ones are in øre"),
+        ("øre/kWh", ("0.95 kr", "1.20 kr"), "disagrees with its cells: give --unit"),
         ("per kWh", ("€1", "£1"), "line 3 is in £, but earlier ones are in €"),
         ("GBP/MWh", ("25p", "26p"), "disagrees with its cells: give --unit"),
         ("Used", ("2 kWh", "3 kWh"), "line 2: an amount in kWh is not a price"),

@@ -81,3 +81,9 @@ def test_a_standard_profile_in_another_order_on_a_second_sheet(tmp_path):
     book.save(file := tmp_path / "h25.xlsx")
     profile = read_profile(ProfileSettings(file=file, unit="kW"), UTC)
     assert [profile(at(hour)) for hour in (1, 24 * 31)] == [104, 200]
+
+
+@pytest.mark.parametrize("heading", ["Lifetime yield", "Start kWh"])
+def test_a_counter_is_no_count_of_days(kw, heading):
+    text = day_of(f"time,{heading}", [45123.5 + hour for hour in range(25)])
+    assert kw(text, unit="kWh", cumulative=True) == [1] * 24
