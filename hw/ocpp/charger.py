@@ -84,6 +84,8 @@ class OcppCharger(Charger):
                 self.warning = str(error)
         if station.counter_lags_power:
             self.warning = "its counter moves far less than its power implies: see energy_scale"
+        if station.unplaced and station.state is not Pilot.A:
+            self.warning = "a transaction names no socket: if there is only one, unset `connector`"
         self.fault = station.station_fault or station.fault
         return Pilot.F if station.station_fault or station.state is None else station.state
 

@@ -11,6 +11,7 @@ LARGEST_STEP_WH = 50_000
 """A larger step waits for a second sample. The agent itself is far stricter about bills."""
 LATE_SAMPLE_WH = 500
 MOST_TRANSACTIONS = 100
+MOST_SOCKETS = 32
 
 
 @dataclass
@@ -19,7 +20,7 @@ class Station:
     connector: int = 1
     energy_scale: float = 1
     twin: bool = False
-    """Whether the box has another socket, as the settings or its own messages say."""
+    """Whether the settings say that the box has another socket."""
 
     state: Pilot | None = None
     status: str = ""
@@ -32,6 +33,9 @@ class Station:
 
     _closed: deque[str] = field(default_factory=lambda: deque(maxlen=20))
     _owners: dict[str, float] = field(default_factory=dict)
+    _others_free: dict[float, bool] = field(default_factory=dict)
+    unplaced: bool = False
+    """Whether a transaction was passed over that may be ours."""
     _latest: str = ""
     _base_wh: float = 0
     """What to add, should the transaction's own counter prove to start from zero."""
@@ -54,13 +58,26 @@ class Station:
         if connector is None:
             if str(transaction) in self._owners:
                 return self._owners[str(transaction)] == self.connector
-            return not self.twin or transaction is None or str(transaction) == str(self.transaction)
-        self.twin |= connector not in (0, self.connector)
+            return transaction is None or self._must_be_ours(str(transaction))
         if connector and transaction:
+            self.note_socket(connector, free=False)
             self._owners[str(transaction)] = connector
             if len(self._owners) > MOST_TRANSACTIONS:
                 del self._owners[next(iter(self._owners))]
         return connector == self.connector
+
+    def _must_be_ours(self, transaction: str) -> bool:
+        if not self.twin and not self._others_free:
+            return True
+        if self.transaction is not None:
+            return transaction == str(self.transaction)
+        others_free = bool(self._others_free) and all(self._others_free.values())
+        self.unplaced = self.state in (Pilot.B, Pilot.C) and not others_free
+        return others_free and self.state is not Pilot.A
+
+    def note_socket(self, connector: float | None, *, free: bool) -> None:
+        if connector and connector != self.connector and len(self._others_free) < MOST_SOCKETS:
+            self._others_free[connector] = free
 
     def set_state(self, state: Pilot, status: str, fault: str | None = None) -> None:
         self.state, self.status, self.fault = state, status, fault
@@ -75,7 +92,7 @@ class Station:
             return
         self._closed = deque((each for each in self._closed if each != str(transaction)), 20)
         resumed = str(transaction) == self._latest and not seen_starting
-        self._latest = str(transaction)
+        self._latest, self.unplaced = str(transaction), False
         self.transaction, self.began_at = transaction, self.now() if seen_starting else None
         if resumed:
             return

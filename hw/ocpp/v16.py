@@ -61,6 +61,7 @@ class Version16(Dialect):
         state = _STATES.get(status.lower())
         # An error code with any other status is only a warning.
         fault = (status if error in ("NoError", "None") else error) if state is Pilot.F else None
+        self.station.note_socket(connector, free=state in (Pilot.A, Pilot.F))
         if connector == 0:
             self.station.station_fault = fault if status.lower() == "faulted" else None
         elif state and connector in (None, self.station.connector):

@@ -7,6 +7,8 @@ from hw.ocpp.dialect import ACCEPTED, ID_TAG, MEASURANDS, SAMPLE_SECONDS, Call, 
 from hw.ocpp.rpc import Payload, mapping, mappings, number
 from hw.ocpp.samples import read_samples
 
+FLOWING_W = 100
+
 _CHARGING_STATES = {
     "Charging": Pilot.C,
     "EVConnected": Pilot.B,
@@ -20,6 +22,8 @@ _CHARGING_STATES = {
 class Version201(Dialect):
     _in_use: object = None
     """Of an EVSE's connectors, only the one that holds the car speaks for it."""
+    _overruled: bool = False
+    """Whether the last status, `Available`, was set aside because power still flowed."""
 
     def handle_own(self, action: str, payload: Payload) -> Payload | None:
         evse = number(payload.get("evseId", mapping(payload.get("evse")).get("id")))
@@ -27,7 +31,9 @@ class Version201(Dialect):
             evse = self.station.connector  # We ask about no other.
         transaction = mapping(payload.get("transactionInfo")).get("transactionId")
         ours = self.station.is_ours(evse, transaction)
-        if action == "StatusNotification" and ours:
+        if action == "StatusNotification" and not ours:
+            self.station.note_socket(evse, free=payload.get("connectorStatus") != "Occupied")
+        elif action == "StatusNotification":
             self._on_status(str(payload.get("connectorStatus")), payload.get("connectorId"))
         elif action == "MeterValues" and (ours or evse == 0):
             self.station.take(read_samples(payload.get("meterValue")), None, whole_station=not ours)
@@ -41,6 +47,7 @@ class Version201(Dialect):
         station = self.station
         if status != "Occupied" and self._in_use not in (None, connector):
             return
+        self._overruled = False
         self._in_use = connector if status == "Occupied" else None
         if status == "Available":
             station.set_state(Pilot.A, "available")
@@ -59,8 +66,15 @@ class Version201(Dialect):
             station.take(samples, name)
             return  # A straggler from one that has ended.
         state = _CHARGING_STATES.get(str(info.get("chargingState")))
+        flowing = kind == "Updated" and (samples.power_w or 0) > FLOWING_W
         if info.get("stoppedReason") == "EVDisconnected":
             state = Pilot.A
+        elif state:
+            self._overruled = False
+        elif flowing and station.state is Pilot.A and not payload.get("offline"):
+            state, self._overruled = Pilot.C, True
+        elif kind == "Ended" and self._overruled:
+            state, self._overruled = Pilot.A, False
         if state is Pilot.A and kind != "Ended":
             station.state = state  # A card came first, and the transaction waits for its car.
         elif state and not (station.fault and state is Pilot.B):

@@ -226,3 +226,31 @@ async def test_a_box_that_names_a_second_socket_is_a_twin():
         assert (await box.charger.read()).energy_wh == 5000
         await box.say("StopTransaction", transactionId=5, meterStop=5100)
         assert (await box.charger.read()).energy_wh == 5100
+
+
+async def evse_status(box, evse, status):
+    await box.say("StatusNotification", evseId=evse, connectorId=1, connectorStatus=status)
+
+
+async def test_a_transaction_that_names_no_socket_is_ours_once_the_other_is_free():
+    async with ocpp_box(protocols=("ocpp2.0.1",), connector=1) as box:
+        await evse_status(box, 1, "Occupied")
+        assert await after_event(box, "Updated", "t", "Charging", 5000) == (Pilot.B, None)
+        await box.charger.state()
+        assert "names no socket" in box.charger.warning
+        await evse_status(box, 2, "Available")
+        assert await after_event(box, "Updated", "t", "Charging", 5100) == (Pilot.C, 5100)
+
+
+@pytest.mark.parametrize(("offline", "state"), [(False, Pilot.C), (True, Pilot.A)])
+async def test_live_power_overrules_a_false_available(offline, state):
+    async def event(kind, **fields):
+        power = [{"sampledValue": [{"measurand": "Power.Active.Import", "value": 7000}]}]
+        fields |= {"transactionInfo": {"transactionId": "t"}, "meterValue": power}
+        await box.say("TransactionEvent", eventType=kind, **fields)
+        return await box.charger.state()
+
+    async with ocpp_box(protocols=("ocpp2.0.1",)) as box:
+        await after_event(box, "Started", "t", "Charging", 5000, evse={"id": 1})
+        await evse_status(box, 1, "Available")
+        assert [await event("Updated", offline=offline), await event("Ended")] == [state, Pilot.A]
