@@ -6,9 +6,17 @@ from dataclasses import dataclass, field
 from datetime import tzinfo
 from pathlib import Path
 
-from aggregator.tables.grid import LARGEST_FILE
+from aggregator.tables.grid import LARGEST_FILE, Row
 from aggregator.tables.numbers import is_number
-from aggregator.tables.stamps import DateOrder, parse_stamp, split_range
+from aggregator.tables.stamps import (
+    DAY,
+    DateOrder,
+    date_part,
+    has_clock,
+    parse_clock,
+    parse_stamp,
+    split_range,
+)
 from aggregator.tables.table import DecimalMark, Table, fold, read_table, words
 from aggregator.tables.time_columns import stamp_columns
 from aggregator.tables.times import date_order, moments, zone_in
@@ -65,26 +73,28 @@ def _sessions(table: Table, options: LogOptions) -> SessionLog:
         raise InputError(f"too large: more than {MOST_SESSIONS:,} sessions")
     stamps = stamp_columns(table)
     others = [column for column in range(len(table.headings)) if column not in stamps]
-    plug_in = _column(table, options.plug_in, stamps, _IN, "--plug-in")
-    plug_out = _column(
-        table, options.plug_out, [c for c in stamps if c != plug_in], _OUT, "--plug-out"
-    )
+    dates = [column for column in stamps if not any(map(has_clock, table.sample(column)))]
+    plug_in = _time_columns(table, options.plug_in, dates, _IN, "--plug-in")
+    plug_out = _time_columns(table, options.plug_out, dates, _OUT, "--plug-out", plug_in[-1])
     energy = _column(table, options.energy, others, _ENERGY, "--energy")
     drivers = [column for column in others if _DRIVER.fullmatch(fold(table.headings[column]))]
-    unit = words(table.headings[energy].lower())
-    to_wh = 1 if "wh" in unit and not unit & {"k", "kilo"} else 1000
+    unit = words(table.headings[energy].replace("kWh", "kwh"))
+    usual = 1 if "wh" in unit and not unit & {"k", "kilo"} else 1000
+    scales = [{"wh": 1, "kwh": 1000}.get(each.lower(), usual) for each in table.take_units(energy)]
 
-    texts = [[split_range(text)[0] for text in table.texts(c)] for c in (plug_in, plug_out)]
+    texts = [[_time_text(row, columns) for row in table.rows] for columns in (plug_in, plug_out)]
     order = date_order(table, texts[0] + texts[1], options.date_order)
-    zone = zone_in(table.headings[plug_in]) or options.zone
+    zone = zone_in(" ".join(table.headings[column] for column in plug_in)) or options.zone
     for row in (row for row in table.rows if row.cell(energy) and not is_number(row.cell(energy))):
         row.cells[energy] = ""
 
     log, seen = SessionLog(notes=table.notes), set()
-    for row, amount, *pair in zip(
-        table.rows, table.numbers(energy, options.decimal), *texts, strict=True
+    for row, amount, to_wh, *pair in zip(
+        table.rows, table.numbers(energy, options.decimal), scales, *texts, strict=True
     ):
         start, end = (_moment(text, order, zone) for text in pair)
+        if start and end and end < start and plug_in[0] == plug_out[0]:
+            end = _moment(pair[1], order, zone, DAY)  # With one date for both, it left next day.
         if start is None or end is None:
             log.left_out[f"No readable plug-{'in' if start is None else 'out'} time"].append(
                 row.line
@@ -110,10 +120,45 @@ def _sessions(table: Table, options: LogOptions) -> SessionLog:
 def _column(
     table: Table, name: str | None, among: list[int], hint: re.Pattern[str], flag: str
 ) -> int:
-    likely = [column for column in among if hint.search(fold(table.headings[column]))]
-    return table.choose(name, among if name else likely or among, flag)
+    return table.choose(name, among if name else _hinted(table, among, hint) or among, flag)
 
 
-def _moment(text: str, order: DateOrder, zone: tzinfo) -> int | None:
-    stamp = parse_stamp(text, order)
-    return next(iter(moments(stamp, zone)), None) if stamp else None
+def _hinted(table: Table, among: list[int], hint: re.Pattern[str]) -> list[int]:
+    return [column for column in among if hint.search(fold(table.headings[column]))]
+
+
+def _time_columns(
+    table: Table,
+    name: str | None,
+    dates: list[int],
+    hint: re.Pattern[str],
+    flag: str,
+    taken: int | None = None,
+) -> tuple[int, ...]:
+    """One that holds whole times, or one of `dates` and then one of times of day."""
+    whole = [column for column in stamp_columns(table) if column not in dates]
+    clocks = [c for c in range(len(table.headings)) if dates and _holds_clocks(table.sample(c))]
+    # A duration looks like a time of day, so the heading must vouch for one.
+    among = [c for c in whole + (clocks if name else _hinted(table, clocks, hint)) if c != taken]
+    if dates and not among:
+        heading = table.headings[(_hinted(table, dates, hint) or dates)[0]]
+        raise InputError(f"{heading!r} holds no time of day: name the column that does with {flag}")
+    if (column := _column(table, name, among, hint, flag)) in whole:
+        return (column,)
+    nearest = min(_hinted(table, dates, hint) or dates, key=lambda c: (c > column, abs(c - column)))
+    return nearest, column
+
+
+def _holds_clocks(cells: list[str]) -> bool:
+    return 2 * sum(":" in cell and bool(parse_clock(cell.lower())) for cell in cells) > len(cells)
+
+
+def _time_text(row: Row, columns: tuple[int, ...]) -> str:
+    *date, time = (split_range(row.cell(column))[0] for column in columns)
+    return f"{date_part(date[0])} {time}" if date and time else time
+
+
+def _moment(text: str, order: DateOrder, zone: tzinfo, later: int = 0) -> int | None:
+    if (stamp := parse_stamp(text, order)) is None:
+        return None
+    return next(iter(moments(stamp._replace(wall=stamp.wall + later), zone)), None)

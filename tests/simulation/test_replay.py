@@ -1,10 +1,11 @@
-from datetime import UTC
+from datetime import UTC, datetime
 from decimal import Decimal
 
 import pytest
 
 from aggregator.costs.series import Interval, PriceSeries
 from protocol.money import MILLION
+from protocol.parsing import InputError
 from simulation.replay.comparison import compare, hourly_prices
 from simulation.replay.session_log import LoggedSession, LogOptions, read_log
 from simulation.replay.strategies import Setting
@@ -67,3 +68,26 @@ def test_the_heading_gives_the_unit(tmp_path, heading, wh):
         f"in,out,{heading}\n2024-01-13 18:20,2024-01-14 07:00,9"
     )
     assert [each.wh for each in read_log(log, LogOptions(UTC)).sessions] == [wh]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Start date,Start time,End date,End time,kWh\n2025-06-14,18:00,2025-06-15,07:00,9",
+        "End date,Start date,End time,Start time,kWh\n2025-06-15,2025-06-14,7:00 AM,6:00 PM,9",
+        "Date,Plug-in,Plug-out,Duration,Energy\n14/06/2025,18:00,07:00,13:00,9.0 kWh",
+        "Billed,Start,End,EnergyWh\n2025-07-01,2025-06-14 18:00,2025-06-15 07:00,9000",
+        "Start,End,Energy\n2025-06-14 18:00,2025-06-15 07:00,9000 Wh",
+    ],
+)
+def test_ways_to_log_one_night(tmp_path, text):
+    (log := tmp_path / "log.csv").write_text(text)
+    (night,) = read_log(log, LogOptions(UTC)).sessions
+    plugged_at = datetime(2025, 6, 14, 18, tzinfo=UTC).timestamp()
+    assert (night.plugged_at, night.left_at, night.wh) == (plugged_at, plugged_at + 13 * 3600, 9000)
+
+
+def test_dates_alone_are_not_read_as_midnights(tmp_path):
+    (log := tmp_path / "log.csv").write_text("Start,End,kWh\n2025-06-14,2025-06-15,9")
+    with pytest.raises(InputError, match="'Start' holds no time of day"):
+        read_log(log, LogOptions(UTC))
