@@ -34,9 +34,6 @@ def read_cost_table(
     """A row holds from its local time until the next row's. Its last cost repeats."""
     data = read_bytes(path, LARGEST_FILE)
     try:
-        # Such a cell would be read as a blank, and the cost before it would repeat.
-        if cell := cell_without_result(data):
-            raise InputError(f"cell {cell} holds an error, or a formula with no result")
         table, time_column = _find_table(data)
         rows = _costs_by_minute(table, time_column)
     except InputError as error:
@@ -64,6 +61,9 @@ def _find_table(data: bytes) -> tuple[Table, int]:
         )
         if not timed:
             continue
+        # Such a cell would be read as a blank, and the cost before it would repeat.
+        if grid.sheet and (cell := cell_without_result(data, grid.sheet)):
+            raise InputError(f"{grid.sheet}!{cell} holds an error, or a formula with no result")
         times = timed.most_common(1)[0][0]
         # A row that only looks like data counts, so that its fault is reported.
         found = [n for n, row in enumerate(grid.rows) if _looks_like_data(row, times)]

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from aggregator.tables.workbook import is_workbook, read_sheets
+from aggregator.tables.workbook import read_sheets
 from protocol.parsing import InputError
 from service.files import decode
 
@@ -41,7 +41,7 @@ def to_text(data: bytes) -> str:
 
 def read_grids(data: bytes) -> Iterator[Grid]:
     """One for a text file, and one for each sheet of a workbook."""
-    if is_workbook(data):
+    if data.startswith(b"PK\x03\x04"):
         for name, rows in read_sheets(data):
             yield Grid(_tidy(enumerate(rows, 1)), sheet=name)
     elif data.startswith(b"\xd0\xcf\x11\xe0"):

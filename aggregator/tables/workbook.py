@@ -2,6 +2,7 @@
 
 import io
 import json
+import posixpath
 import re
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import tempfile
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
+from xml.etree import ElementTree
 
 from protocol.parsing import InputError
 
@@ -47,24 +49,28 @@ def read_sheets(data: bytes) -> Iterator[tuple[str, list[list[str]]]]:
             child.kill()
 
 
-def is_workbook(data: bytes) -> bool:
-    return data.startswith(b"PK\x03\x04")
+def cell_without_result(data: bytes, sheet: str) -> str | None:
+    """The first that holds an error, or a formula never calculated. Both are read as empty.
+
+    For a sheet that `read_sheets` has given, so that the archive has passed its checks.
+    """
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            cell = _WITHOUT_RESULT.search(archive.read(_part_of(archive, sheet)))
+    except Exception as error:
+        raise _unreadable(error) from None
+    return cell[1].decode() if cell else None
 
 
-def cell_without_result(data: bytes) -> str | None:
-    """The first that holds an error, or a formula never calculated. Both are read as empty."""
-    if not is_workbook(data):
-        return None
-    _check_archive(data)
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        for name in archive.namelist():
-            try:
-                sheet = archive.read(name) if "worksheets/" in name else b""
-            except Exception as error:
-                raise _unreadable(error) from None
-            if cell := _WITHOUT_RESULT.search(sheet):
-                return cell[1].decode()
-    return None
+def _part_of(archive: zipfile.ZipFile, sheet: str) -> str:
+    book, links = (
+        ElementTree.fromstring(archive.read(f"xl/{name}"))
+        for name in ("workbook.xml", "_rels/workbook.xml.rels")
+    )
+    entry = next(each for each in book.iterfind(".//{*}sheet") if each.get("name") == sheet)
+    link = next(value for key, value in entry.items() if key.endswith("}id"))
+    target = next(each.attrib["Target"] for each in links if each.get("Id") == link)
+    return posixpath.join("/xl", target).lstrip("/")
 
 
 def _check_archive(data: bytes) -> None:
@@ -75,7 +81,8 @@ def _check_archive(data: bytes) -> None:
             # The library never expands an entity, but would drop it from a cell without a word.
             for part in archive.infolist():
                 with archive.open(part) as file:
-                    if part.filename.endswith(".xml") and b"<!DOCTYPE" in file.read(4096):
+                    is_xml = part.filename.endswith((".xml", ".rels"))
+                    if is_xml and b"<!DOCTYPE" in file.read(4096):
                         raise InputError("XML with a DOCTYPE is refused: workbooks have none")
     except InputError:
         raise

@@ -52,8 +52,9 @@ def test_a_column_of_remarks_is_passed_over_with_a_note(costs):
 def test_a_workbook_cell_with_no_result_is_not_taken_for_a_blank(tmp_path, cell):
     book = openpyxl.Workbook()
     book.active.append(["00:00", 1, cell])
+    book.create_sheet("Notes", 0).append(["#N/A"])
     book.save(file := tmp_path / "costs.xlsx")
-    with pytest.raises(InputError, match="cell C1 holds an error, or a formula with no result"):
+    with pytest.raises(InputError, match="Sheet!C1 holds an error, or a formula with no result"):
         read_cost_table(file, TERMS, UTC, lambda slot: None)
 
 
