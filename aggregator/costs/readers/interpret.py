@@ -13,7 +13,7 @@ from aggregator.costs.readers.units import Unit
 from aggregator.costs.series import Interval, PriceSeries
 from aggregator.tables.periods import Periods, infer_lengths, read_periods
 from aggregator.tables.stamps import DateOrder
-from aggregator.tables.table import DecimalMark, Table
+from aggregator.tables.table import DecimalMark, Table, fold
 from aggregator.tables.time_columns import find_time_columns
 from aggregator.tables.times import TimeHints
 from protocol.parsing import InputError
@@ -21,6 +21,8 @@ from service.local_time import show_time
 
 LARGEST_VALUE = 10**6
 MOST_GAPS_LISTED = 10
+
+_PARTS_OF_A_TIME = {"minute", "minutes", "min", "quarter", "from"}
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,10 @@ def intervals_of(
             last_line = line
         elif interval != intervals[-1]:
             first, second = sorted((last_line, line))
-            raise InputError(f"lines {first} and {second} disagree about {_utc(interval.start)}")
+            problem = f"lines {first} and {second} disagree about {_utc(interval.start)}"
+            for heading in (each for each in table.headings if fold(each) in _PARTS_OF_A_TIME):
+                problem += f". If {heading!r} is part of the time, write times whole, as 18:15"
+            raise InputError(problem)
     return intervals
 
 

@@ -130,6 +130,12 @@ def test_bands_from_one_hour_to_another():
     assert rows(read(text, zone=LONDON)) == [("00:00", 360, 1), ("06:00", 1080, 3)]
 
 
+def test_a_column_of_minutes_is_named_as_the_cause():
+    text = "Date,Hour,Minute,Price GBP/kWh\n2024-01-13,0,0,1\n2024-01-13,0,15,2"
+    with pytest.raises(InputError, match="If 'Minute' is part of the time"):
+        read(text, zone=LONDON)
+
+
 def test_a_quarter_of_the_year_is_no_quarter_hour():
     text = "Date,Quarter,Price GBP/kWh\n2024-01-13,1,5\n2024-01-14,1,6"
     assert rows(read(text, zone=LONDON)) == [("00:00", 1440, 5), ("00:00", 1440, 6)]
@@ -221,6 +227,29 @@ def test_a_unit_in_the_cell(heading, cell, price, currency):
 def test_kroner_are_not_hundredths(above, unit):
     text = f"{above}\n2024-01-13T10:00Z,0.95\n2024-01-13T11:00Z,1.2"
     assert rows(read(text, unit=unit)) == [("10:00", 60, 0.95), ("11:00", 60, 1.2)]
+
+
+@pytest.mark.parametrize(
+    ("heading", "price"),
+    [
+        ("Region C price (£/kWh)", 25),
+        ("region_p_gbp_per_kwh", 25),
+        ("Tariff C (EUR/kWh)", 25),
+        ("Preis (EUR/kWh) inkl. 2 ct Aufschlag", 25),
+        ("price_gr_eur_mwh", 0.025),
+        ("Price ($/MWh) CT", 0.025),
+        ("Region C (p/kWh)", 0.25),
+        ("Region p/kWh", 0.25),
+        ("Prix (c€/kWh)", 0.25),
+        ("Prix (C€/kWh)", 0.25),
+        ("Preis (ct EUR/kWh)", 0.25),
+        ("Prezzo (centesimi di euro/kWh)", 0.25),
+        ("Preço (cêntimos €/kWh)", 0.25),
+        ("Cena (grosze PLN/kWh)", 0.25),
+    ],
+)
+def test_only_a_word_of_the_unit_makes_it_hundredths(heading, price):
+    assert rows(read(f"t,{heading}\n2024-01-13T10:00Z,25")) == [("10:00", 60, price)]
 
 
 def test_a_bare_number_among_pence_is_noted():
