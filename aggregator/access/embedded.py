@@ -95,7 +95,21 @@ class BoundedReader(StreamReaderAdapter):  # type: ignore[misc]
         return bytes(await super().read(n))
 
 
-class BoundedBroker(AmqttBroker):  # type: ignore[misc]
+class Subscriptions(dict[str, list[object]]):
+    """amqtt awaits while it walks these, and loses the message if anyone subscribes meanwhile."""
+
+    def items(self) -> Any:
+        return [(topics, list(sessions)) for topics, sessions in super().items()]
+
+
+class GuardedBroker(AmqttBroker):  # type: ignore[misc]
+    def __init__(self, config: dict[str, object]) -> None:
+        super().__init__(config)
+        self._subscriptions = Subscriptions()
+
+    async def retain_message(self, *_: object) -> None:
+        """Keep none: amqtt hands them to whoever connects, without asking the topic rules."""
+
     async def stream_connected(
         self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, listener_name: str
     ) -> None:
@@ -118,7 +132,7 @@ async def embedded_broker(
     listeners = {"default": {"type": "tcp", "bind": f"127.0.0.1:{own_port}"}, "public": public}
     plugins = {f"{__name__}.{each.__name__}": {"logins": logins} for each in (Door, Topics)}
     try:
-        broker = BoundedBroker({"listeners": listeners, "plugins": plugins})
+        broker = GuardedBroker({"listeners": listeners, "plugins": plugins})
         await broker.start()
     except (BrokerError, OSError) as error:
         raise InputError(
