@@ -172,7 +172,7 @@ async def after_event(box, kind, name, state, wh, **fields):
         meterValue=[{"sampledValue": [{"value": wh}]}],
         **fields,
     )
-    return box.charger.station.state, box.charger.station.energy_wh
+    return await box.charger.state(), (await box.charger.read()).energy_wh
 
 
 async def test_the_other_evses_events_are_not_ours_though_only_the_first_names_it():
@@ -202,14 +202,16 @@ async def test_a_count_from_zero_stays_joined_to_the_counter_before_it(before, s
 
 async def test_on_a_twin_box_only_the_event_we_asked_for_finds_our_transaction():
     async with ocpp_box(protocols=("ocpp2.0.1",), connector=1) as box:
+        with pytest.raises(DeviceError, match="no status yet"):
+            await after_event(box, "Updated", "theirs", "Charging", 8500)
+        assert (await box.charger.read()).energy_wh is None
         seen = [
-            await after_event(box, "Updated", "theirs", "Charging", 8500),
             await after_event(box, "Updated", "ours", "Charging", 5000, triggerReason="Trigger"),
             await after_event(box, "Ended", "theirs", "Idle", 9000),
             await after_event(box, "Started", "a card, and no car yet", "Idle", 9000),
             await after_event(box, "Updated", "ours", "Charging", 5100),
         ]
-        assert seen == [(None, None), *[(Pilot.C, 5000)] * 3, (Pilot.C, 5100)]
+        assert seen == [(Pilot.C, 5000)] * 3 + [(Pilot.C, 5100)]
 
 
 async def test_on_a_single_box_any_transaction_is_ours():
