@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Protocol, Self
 
+IDLE_WATTS = 100
+"""A car that takes no more than this is not charging."""
+
 
 class DeviceError(Exception):
     """A device did not answer, or answered nonsense."""

@@ -12,7 +12,7 @@ from itertools import zip_longest
 from msgspec.structs import replace
 
 from charger_agent.logic.arbiter import Command
-from charger_agent.logic.car import IDLE_WATTS, CarWatch
+from charger_agent.logic.car import CarWatch
 from charger_agent.logic.checks import check_bill, check_plan
 from charger_agent.logic.home import Home
 from charger_agent.logic.meter import FASTEST_WATTS, UNTIMED_WH, MeterGuard
@@ -21,7 +21,7 @@ from charger_agent.logic.profile import Need, Preferences, next_need
 from charger_agent.logic.requests import ChangeNeed, Request, SetPreferences, StartCharging
 from charger_agent.logic.session import SHORTEST_SLOT_SECONDS, ChargeNow, Reason, Session
 from charger_agent.logic.steering import power_of, steer
-from hw.interfaces import MeterReading, Pilot
+from hw.interfaces import IDLE_WATTS, MeterReading, Pilot
 from protocol.messages import (
     Ack,
     Bill,

@@ -6,7 +6,6 @@ from msgspec import Meta, Struct
 
 from service.settings import Section
 
-IDLE_WATTS = 100
 RESPONSE_SECONDS = 60
 """A normal resume can take half of this."""
 INTERRUPT_SECONDS = 10

@@ -1,11 +1,11 @@
 """One cycle with a car plugged in: see what the last command did, and give the next."""
 
 from charger_agent.logic.arbiter import Arbiter, Command
-from charger_agent.logic.car import IDLE_WATTS, INTERRUPT_SECONDS
+from charger_agent.logic.car import INTERRUPT_SECONDS
 from charger_agent.logic.home import Home
 from charger_agent.logic.meter import FASTEST_WATTS
 from charger_agent.logic.session import Session
-from hw.interfaces import MeterReading, Pilot
+from hw.interfaces import IDLE_WATTS, MeterReading, Pilot
 
 # Not quite all that a slow meter has yet to show is counted on: an early stop means a restart.
 _UNREAD_MARGIN_WH = 20

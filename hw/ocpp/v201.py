@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass
 
-from hw.interfaces import Pilot
+from hw.interfaces import IDLE_WATTS, Pilot
 from hw.ocpp.dialect import ACCEPTED, ID_TAG, MEASURANDS, SAMPLE_SECONDS, Call, Dialect
 from hw.ocpp.rpc import Payload, mapping, mappings, number
 from hw.ocpp.samples import read_samples
-
-FLOWING_W = 100
 
 _CHARGING_STATES = {
     "Charging": Pilot.C,
@@ -66,7 +64,7 @@ class Version201(Dialect):
             station.take(samples, name)
             return  # A straggler from one that has ended.
         state = _CHARGING_STATES.get(str(info.get("chargingState")))
-        flowing = kind == "Updated" and (samples.power_w or 0) > FLOWING_W
+        flowing = kind == "Updated" and (samples.power_w or 0) > IDLE_WATTS
         if info.get("stoppedReason") == "EVDisconnected":
             state = Pilot.A
         elif state:
