@@ -101,8 +101,9 @@ def _cost_columns(table: Table, times: int) -> list[int]:
     units = _unit_numbers(Row(0, table.headings))
     numbered = units.keys() - {times}
     columns = []
-    for column in (c for c in range(len(table.headings)) if c != times and table.sample(c)):
-        cells = table.sample(column)
+    for column in range(len(table.headings)):
+        if column == times or not (cells := table.sample(column)):
+            continue
         headed = column in numbered and len(numbered) > 1
         if headed or table.is_numeric(column) or any(map(_FORMULA_ERROR.fullmatch, cells)):
             columns.append(column)

@@ -17,11 +17,13 @@ def spell_out_serial_dates(rows: Sequence[Row]) -> None:
     """45413.25 is 06:00 on 1 May 2024, if its heading speaks of time."""
     for above, row in pairwise(rows[:MOST_TITLE_ROWS]):
         for column, cell in enumerate(row.cells):
-            heading = above.cell(column)
-            timely = _TIME_WORDS.search(heading) and not _COUNTER_WORDS.search(heading)
-            if timely and _SERIAL.fullmatch(cell):
+            if _SERIAL.fullmatch(cell) and _speaks_of_time(above.cell(column)):
                 for each in (each for each in rows if _SERIAL.fullmatch(each.cell(column))):
                     each.cells[column] = _from_serial(each.cells[column])
+
+
+def _speaks_of_time(heading: str) -> bool:
+    return bool(_TIME_WORDS.search(heading)) and not _COUNTER_WORDS.search(heading)
 
 
 def _from_serial(text: str) -> str:

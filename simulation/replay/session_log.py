@@ -73,9 +73,7 @@ def _sessions(table: Table, options: LogOptions) -> SessionLog:
         raise InputError(f"too large: more than {MOST_SESSIONS:,} sessions")
     stamps = stamp_columns(table)
     others = [column for column in range(len(table.headings)) if column not in stamps]
-    dates = [column for column in stamps if not any(map(has_clock, table.sample(column)))]
-    plug_in = _time_columns(table, options.plug_in, dates, _IN, "--plug-in")
-    plug_out = _time_columns(table, options.plug_out, dates, _OUT, "--plug-out", plug_in[-1])
+    plug_in, plug_out = _time_columns(table, stamps, options)
     energy = _column(table, options.energy, others, _ENERGY, "--energy")
     drivers = [column for column in others if _DRIVER.fullmatch(fold(table.headings[column]))]
     unit = words(table.headings[energy].replace("kWh", "kwh"))
@@ -128,25 +126,29 @@ def _hinted(table: Table, among: list[int], hint: re.Pattern[str]) -> list[int]:
 
 
 def _time_columns(
-    table: Table,
-    name: str | None,
-    dates: list[int],
-    hint: re.Pattern[str],
-    flag: str,
-    taken: int | None = None,
-) -> tuple[int, ...]:
-    """One that holds whole times, or one of `dates` and then one of times of day."""
-    whole = [column for column in stamp_columns(table) if column not in dates]
+    table: Table, stamps: list[int], options: LogOptions
+) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """For plug-in and plug-out: one of whole times, or one of dates and one of times of day."""
+    whole = [column for column in stamps if any(map(has_clock, table.sample(column)))]
+    dates = [column for column in stamps if column not in whole]
     clocks = [c for c in range(len(table.headings)) if dates and _holds_clocks(table.sample(c))]
-    # A duration looks like a time of day, so the heading must vouch for one.
-    among = [c for c in whole + (clocks if name else _hinted(table, clocks, hint)) if c != taken]
-    if dates and not among:
-        heading = table.headings[(_hinted(table, dates, hint) or dates)[0]]
-        raise InputError(f"{heading!r} holds no time of day: name the column that does with {flag}")
-    if (column := _column(table, name, among, hint, flag)) in whole:
-        return (column,)
-    nearest = min(_hinted(table, dates, hint) or dates, key=lambda c: (c > column, abs(c - column)))
-    return nearest, column
+
+    def find(name: str | None, hint: re.Pattern[str], flag: str, *taken: int) -> tuple[int, ...]:
+        # A duration looks like a time of day, so the heading must vouch for one.
+        vouched = clocks if name else _hinted(table, clocks, hint)
+        among = [column for column in whole + vouched if column not in taken]
+        days = _hinted(table, dates, hint) or dates
+        if days and not among:
+            raise InputError(
+                f"{table.headings[days[0]]!r} holds no time of day:"
+                f" name the column that does with {flag}"
+            )
+        if (column := _column(table, name, among, hint, flag)) in whole:
+            return (column,)
+        return min(days, key=lambda c: (c > column, abs(c - column))), column
+
+    plug_in = find(options.plug_in, _IN, "--plug-in")
+    return plug_in, find(options.plug_out, _OUT, "--plug-out", plug_in[-1])
 
 
 def _holds_clocks(cells: list[str]) -> bool:
