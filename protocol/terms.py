@@ -25,6 +25,17 @@ class Terms(Struct, frozen=True, kw_only=True):
     """How far a stop may overshoot and still be part of the last unit."""
     rate: Rate = 1
     """The most units that this charger may take in a slot."""
+    watts: Annotated[int, Meta(ge=0, le=10**7)] = 0
+    """Its enrolment's cap, where that is not `rate` whole tiers."""
+
+    @property
+    def tier_watts(self) -> float:
+        """The power that delivers one unit in a slot."""
+        return self.unit_wh * 3600 / self.slot_seconds
+
+    @property
+    def cap_watts(self) -> float:
+        return self.watts or self.rate * self.tier_watts
 
     @property
     def longest_stay_slots(self) -> int:

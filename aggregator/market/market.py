@@ -352,7 +352,8 @@ class Market:
             self._changed(session)
 
     def _terms_of(self, charger: str) -> Terms:
-        return replace(self._rules.terms, rate=self._chargers[charger].rate)
+        enrolment = self._chargers[charger]
+        return replace(self._rules.terms, rate=enrolment.rate, watts=enrolment.watts)
 
     def _estimate(self, slot: int) -> int:
         return self._estimates[slot] if slot in self._estimates else self._costs(slot).costs[0]

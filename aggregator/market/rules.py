@@ -14,6 +14,8 @@ CostSource = Callable[[int], CostCurve]
 class Enrolment:
     household: str
     rate: int = 1
+    watts: int = 0
+    """The cap, where it is not `rate` whole tiers."""
 
 
 @dataclass(frozen=True)
