@@ -2,6 +2,8 @@
 
 import math
 
+from msgspec.structs import replace
+
 from aggregator.market.rules import Enrolment
 from protocol.terms import HIGHEST_RATE, Terms
 
@@ -28,3 +30,7 @@ def enrolment_for(
     watts = round(kw * 1000)
     # Above the highest tier, that tier's price goes on.
     return Enrolment(household, min(math.ceil(watts / terms.tier_watts), HIGHEST_RATE), watts)
+
+
+def cap_kw(terms: Terms, enrolment: Enrolment) -> float:
+    return replace(terms, rate=enrolment.rate, watts=enrolment.watts).cap_watts / 1000

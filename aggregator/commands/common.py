@@ -8,6 +8,7 @@ import typer
 from sqlalchemy import Engine
 
 from aggregator.ledger.database import open_database
+from aggregator.ledger.reading import open_to_read
 from aggregator.settings import AggregatorSettings
 from protocol.parsing import InputError
 from service.local_time import TimeOfDay
@@ -20,10 +21,20 @@ DATE = ["%Y-%m-%d"]
 
 
 def with_ledger(path: Path) -> tuple[AggregatorSettings, Engine]:
+    settings = settings_with_ledger(path)
+    return settings, open_database(settings.database)
+
+
+def with_ledger_to_read(path: Path) -> tuple[AggregatorSettings, Engine]:
+    settings = settings_with_ledger(path)
+    return settings, open_to_read(settings.database)
+
+
+def settings_with_ledger(path: Path) -> AggregatorSettings:
     settings = load_settings(path, AggregatorSettings)
     if settings.ledger and not settings.ledger.exists():
         raise InputError(f"{settings.ledger} does not exist yet: `enroll` or `serve` creates it")
-    return settings, open_database(settings.database)
+    return settings
 
 
 def midnight(day: datetime | None, zone: tzinfo, days_later: int = 0) -> int | None:

@@ -15,6 +15,7 @@ from aggregator.commands.common import (
     SettingsFile,
     midnight,
     with_ledger,
+    with_ledger_to_read,
 )
 from aggregator.ledger.bills import BillFilter, find_bills
 from aggregator.ledger.chargers import load_chargers
@@ -51,7 +52,7 @@ def bills(
     """List or export bills. It is safe to run beside `serve`."""
     if as_csv and as_json:
         raise InputError("choose --csv or --json, not both")
-    settings, engine = with_ledger(path)
+    settings, engine = with_ledger_to_read(path)
     zones = {each.name: each.timezone for each in settings.markets}
     zone = zones.get(market or "", settings.markets[0].timezone)
     days = midnight(since, zone), midnight(until, zone, days_later=1)
@@ -84,7 +85,7 @@ def settle(
     force: Annotated[bool, typer.Option("--force", help="Even if it seems under way.")] = False,
 ) -> None:
     """Bill a session from its last readings, when its charger is gone or its readings are held."""
-    settings, engine = with_ledger(path)
+    settings, engine = with_ledger_to_read(path) if session is None else with_ledger(path)
     chosen = settings.market(market)
     state = MarketLedger(engine, chosen.name, chosen.terms).load()
     unbilled = [each for each in (state.sessions if state else ()) if each.bill is None]
@@ -160,7 +161,7 @@ def correct(
 
 def verify(path: SettingsFile = DEFAULT_SETTINGS, since: Since = None) -> None:
     """Recompute prices and bills from the stored reports and costs, and name any difference."""
-    settings, engine = with_ledger(path)
+    settings, engine = with_ledger_to_read(path)
     differences = 0
     for market in settings.markets:
         verifier = Verifier(

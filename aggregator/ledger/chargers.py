@@ -3,12 +3,13 @@
 import hashlib
 import hmac
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 from sqlalchemy import Engine, func, select, update
 
 from aggregator.ledger.rows import replace_rows
 from aggregator.ledger.schema import chargers
+from aggregator.market.rules import Enrolment
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,6 +21,15 @@ class EnrolledCharger:
     rate: int = 1
     password_hash: str = ""
     revoked: bool = False
+    watts: int = 0
+    """The cap, where it is not `rate` whole tiers."""
+
+    @property
+    def enrolment(self) -> Enrolment:
+        return Enrolment(self.household, self.rate, self.watts)
+
+    def capped(self, cap: Enrolment) -> "EnrolledCharger":
+        return replace(self, rate=cap.rate, watts=cap.watts)
 
     def knows(self, password: str) -> bool:
         return not self.revoked and hmac.compare_digest(self.password_hash, hashed(password))
@@ -43,6 +53,13 @@ def save_chargers(engine: Engine, changed: Sequence[EnrolledCharger]) -> None:
         db.execute(update(chargers).filter_by(name="").values(changes=0))
         count = 1 + (db.scalar(select(func.max(chargers.c.changes))) or 0)
         replace_rows(db, chargers, [asdict(each) | {"changes": count} for each in changed])
+
+
+def save_cap(engine: Engine, name: str, cap: Enrolment) -> None:
+    """Only the cap is written, so that a `revoke` at the same moment is not undone."""
+    values = {"rate": cap.rate, "watts": cap.watts, "changes": chargers.c.changes + 1}
+    with engine.begin() as db:
+        db.execute(update(chargers).filter_by(name=name).values(values))
 
 
 def enrolment_version(engine: Engine) -> int:

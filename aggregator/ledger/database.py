@@ -29,19 +29,22 @@ STALLED_SECONDS = 20
 """PostgreSQL ends a transaction left open this long, so that a frozen process blocks no other."""
 _MIGRATION_LOCK = 0xFA12
 _COPY_ROWS = 1000
+_MIGRATIONS = str(Path(__file__).with_name("migrations"))
 
 
 class DatabaseAwayError(InputError):
     """PostgreSQL did not answer. It may later."""
 
 
-def open_database(place: Path | str) -> Engine:
-    """A path is a SQLite file, and a string is a PostgreSQL URL."""
+def open_database(place: Path | str, name: str = "") -> Engine:
+    """A path is a SQLite file, and a string is a PostgreSQL URL. Errors call it `name`."""
     engine = _sqlite(place) if isinstance(place, Path) else _postgres(place)
-    name = place if isinstance(place, Path) else f"{engine.url.database} on {engine.url.host}"
+    if not name:
+        url = engine.url
+        name = str(place) if isinstance(place, Path) else f"{url.database} on {url.host}"
     try:
         with engine.begin() as connection:
-            _migrate(connection, str(name))
+            _migrate(connection, name)
     except DBAPIError as error:
         engine.dispose()
         kind = InputError if isinstance(place, Path) else DatabaseAwayError
@@ -49,6 +52,11 @@ def open_database(place: Path | str) -> Engine:
             f"ledger: {name} cannot be opened: {' '.join(str(error.orig).split())}"
         ) from None
     return engine
+
+
+def known_formats() -> list[str]:
+    """The newest first."""
+    return [script.revision for script in ScriptDirectory(_MIGRATIONS).walk_revisions()]
 
 
 def copy_ledger(source: Engine, target: Engine) -> int:
@@ -97,14 +105,13 @@ def _configure(connection: sqlite3.Connection, _: object) -> None:
 def _migrate(connection: Connection, name: str) -> None:
     if connection.dialect.name == "postgresql":
         connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
-    config = Config(attributes={"connection": connection})
-    folder = str(Path(__file__).with_name("migrations"))
-    config.set_main_option("script_location", folder.replace("%", "%%"))
-    known = [script.revision for script in ScriptDirectory.from_config(config).walk_revisions()]
+    known = known_formats()
     current = MigrationContext.configure(connection).get_current_revision()
     if current is None and inspect(connection).get_table_names():
         raise InputError(f"ledger: {name} holds something other than a ledger")
     if current is not None and current not in known:
         raise InputError(f"ledger: {name} was written by a newer Fairplug: upgrade this one")
     if current != known[0]:
+        config = Config(attributes={"connection": connection})
+        config.set_main_option("script_location", _MIGRATIONS.replace("%", "%%"))
         command.upgrade(config, "head")

@@ -107,6 +107,7 @@ chargers = Table(
     Column("password_hash", String(64), nullable=False),
     Column("revoked", Boolean, nullable=False),
     Column("changes", BigInteger, nullable=False),
+    Column("watts", Integer, nullable=False, server_default="0"),
 )
 
 gates = Table(
