@@ -63,7 +63,7 @@ class MarketLoop:
         self._wake.set()
 
     def enrol(self, chargers: list[EnrolledCharger]) -> None:
-        self._chargers = {c.name: Enrolment(c.household, c.rate) for c in chargers if not c.revoked}
+        self._chargers = {c.name: c.enrolment for c in chargers if not c.revoked}
         self.board.enrol(chargers)
         self._wake.set()
 
