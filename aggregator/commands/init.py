@@ -59,6 +59,7 @@ markets:
   - name: street
     currency: {currency} # Fixed once the market has run.
     timezone: {timezone}
+    slot_minutes: {slot_minutes} # 15, 30 or 60, to match your prices. Fixed once it has run.
     standard_rate: {standard} # A kWh outside the auction costs at least this. Put in your own.
     # Put in your own tariff, or a file or a feed: see docs/prices.md.
     prices:
@@ -89,13 +90,16 @@ def init(
         str | None, typer.Option(envvar="FAIRPLUG_POSTGRES", help="Its URL.")
     ] = None,
     listen: Annotated[str, typer.Option(help="For the operator's page.")] = "127.0.0.1:8081",
+    slot_minutes: Annotated[int, typer.Option(help="How long a price holds: 15, 30 or 60.")] = 60,
 ) -> None:
     """Write a commented settings file that works as it is."""
     host, currency = host or mosquitto, currency.upper()
     _check_flags(currency, timezone, host, mosquitto, listen)
+    if slot_minutes not in (15, 30, 60):
+        raise InputError(f"--slot-minutes: expected 15, 30 or 60, not {slot_minutes}")
     scale = 1 if decimals(currency) else 100
     security, secret = path.with_name("dynamic-security.json"), new_password()
-    for file in (path, *[security] * bool(mosquitto)):
+    for file in (path, security) if mosquitto else (path,):
         if file.exists():
             raise InputError(f"{file} exists already, and was left alone")
     form = _MOSQUITTO if mosquitto else _EMBEDDED if host else _ON_THIS_MACHINE
@@ -110,6 +114,7 @@ def init(
         listen=json.dumps(listen),
         currency=json.dumps(currency),
         timezone=json.dumps(timezone),
+        slot_minutes=slot_minutes,
         **{name: f"{price * scale:g}" for name, price in _EXAMPLE_PRICES.items()},
     )
     write_private(path, text)

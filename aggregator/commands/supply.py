@@ -11,8 +11,8 @@ from aggregator import price_flags
 from aggregator.commands.common import DATE, DEFAULT_SETTINGS, MarketName, SettingsFile, midnight
 from aggregator.cost_views import cost_records, cost_table, price_records, price_summary
 from aggregator.costs.readers import ReadOptions, read_prices
-from aggregator.ledger.database import open_database
 from aggregator.ledger.prices import PriceLedger
+from aggregator.ledger.reading import open_to_read
 from aggregator.price_flags import zone_flag
 from aggregator.settings import AggregatorSettings
 from aggregator.sources import open_sources
@@ -56,8 +56,10 @@ def costs(
     terms, zone = chosen.terms, chosen.timezone
     start = midnight(since, zone) or int(open_clock(settings.clock_file).now())
     exists = settings.ledger is None or settings.ledger.exists()
-    stored = PriceLedger(open_database(settings.database), chosen.name) if exists else None
-    source = asyncio.run(open_sources(chosen, stored, start, keep=False)).costs
+    stored = PriceLedger(open_to_read(settings.database), chosen.name) if exists else None
+    source, feed = asyncio.run(open_sources(chosen, stored, start, keep=False))
+    if notice := feed.resolution.notice(start):
+        complain(notice, "note")
     curves = {
         s: source(s) for s in range(terms.slot_at(start), terms.slot_at(start + 3600 * hours))
     }

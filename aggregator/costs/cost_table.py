@@ -11,7 +11,7 @@ from pathlib import Path
 
 import structlog
 
-from aggregator.market.rules import CostSource
+from aggregator.costs.series import DAY
 from aggregator.mechanism import CostCurve
 from aggregator.tables.grid import LARGEST_FILE, MOST_TITLE_ROWS, Row, read_grids
 from aggregator.tables.numbers import DoubtfulMarkError, is_number, read_numbers
@@ -28,10 +28,37 @@ log = structlog.get_logger()
 _FORMULA_ERROR = re.compile(r"#[A-Z/0]+[!?]?")
 
 
+class CostTable:
+    """A `CostSource`. A row holds from its local time until the next's. Its last cost repeats."""
+
+    def __init__(
+        self,
+        rows: dict[int, tuple[int, ...]],
+        terms: Terms,
+        zone: tzinfo,
+        limit: Callable[[int], int | None],
+    ) -> None:
+        self._rows, self._minutes = rows, sorted(rows)
+        self._terms, self._zone, self._limit = terms, zone, limit
+
+    def __call__(self, slot: int) -> CostCurve:
+        return CostCurve(self._row_at(self._terms.start_of(slot)), limit=self._limit(slot))
+
+    def price_changes(self, now: int) -> list[int]:
+        """Within a day of `now`."""
+        first = now // 60 * 60
+        minutes = range(first, first + DAY, 60)
+        return [each for each in minutes if self._row_at(each) != self._row_at(each - 60)]
+
+    def _row_at(self, moment: int) -> tuple[int, ...]:
+        local = datetime.fromtimestamp(moment, self._zone)
+        index = bisect_right(self._minutes, 60 * local.hour + local.minute) - 1
+        return self._rows[self._minutes[index]]
+
+
 def read_cost_table(
     path: Path, terms: Terms, zone: tzinfo, limit: Callable[[int], int | None]
-) -> CostSource:
-    """A row holds from its local time until the next row's. Its last cost repeats."""
+) -> CostTable:
     data = read_bytes(path, LARGEST_FILE)
     try:
         table, time_column = _find_table(data)
@@ -40,14 +67,7 @@ def read_cost_table(
         raise InputError(f"{path}: {error}") from None
     for note in table.notes:
         log.warning("cost table", file=str(path), note=note)
-    times = sorted(rows)
-
-    def costs(slot: int) -> CostCurve:
-        local = datetime.fromtimestamp(terms.start_of(slot), zone)
-        since = times[bisect_right(times, 60 * local.hour + local.minute) - 1]
-        return CostCurve(rows[since], limit=limit(slot))
-
-    return costs
+    return CostTable(rows, terms, zone, limit)
 
 
 def _find_table(data: bytes) -> tuple[Table, int]:

@@ -38,6 +38,14 @@ class PriceSeries:
         first = bisect_right(self.intervals, start, key=lambda each: each.end)
         return self.intervals[first : bisect_right(self.intervals, end - 1, key=lambda i: i.start)]
 
+    def changes(self, now: int) -> list[int]:
+        """When the price moves from `now` on, or in the last day, which estimates repeat."""
+        if not self.intervals:
+            return []
+        end = self.intervals[-1].end
+        pairs = pairwise(self.between(min(now, end - DAY), end))
+        return [b.start for a, b in pairs if a.end == b.start and a.price != b.price]
+
     def mean(self, start: int, end: int) -> int | None:
         """In millionths, if all of that time is covered."""
         parts = [(min(end, i.end) - max(start, i.start), i.price) for i in self.between(start, end)]

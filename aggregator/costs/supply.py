@@ -76,6 +76,9 @@ class SupplyModel:
             published=published is not None,
         )
 
+    def price_changes(self, now: int) -> list[int]:
+        return self.prices.changes(now)
+
     def limit(self, slot: int) -> int | None:
         """The feeder carries the households' load too, and solar relieves it."""
         if self._settings.limit_kw is None:

@@ -89,6 +89,7 @@ class MarketData:
                 "age_seconds": feed.received_at and round(self.now - feed.received_at),
                 "published_until": feed.published_until and iso_utc(feed.published_until),
                 "problem": feed.problem,
+                "finer_than_slots": feed.resolution.notice(int(self.now)),
             },
             "slots": [slot_document(slot) for slot in shown],
         }

@@ -12,6 +12,7 @@ from aggregator.costs.feeds.settings import PriceSettings
 from aggregator.costs.feeds.tariff import tariff_prices
 from aggregator.costs.feeds.web import FeedError, fetch_prices
 from aggregator.costs.readers import PriceFile
+from aggregator.costs.resolution import Resolution
 from aggregator.costs.series import DAY, ESTIMATE_DAYS, PriceSeries
 from aggregator.costs.supply import SupplyModel
 from aggregator.costs.wording import flags_as_settings
@@ -35,9 +36,11 @@ class Feed:
         currency: str,
         supply: SupplyModel,
         store: Callable[[PriceSeries, int], None],
+        resolution: Resolution,
     ) -> None:
         self._settings, self._zone, self._currency = settings, zone, currency
         self.supply, self._store = supply, store
+        self.resolution = resolution
         self._options = settings.read_options(zone)
         place = settings.file or settings.folder
         self._files = place and WatchedFiles(place, self._options, self._note)
@@ -55,6 +58,7 @@ class Feed:
 
     async def run(self, clock: Clock) -> None:
         while True:
+            self.resolution.log_once(int(clock.now()))
             await clock.wait(self.due, asyncio.Event())
             await self.refresh(int(clock.now()))
 
