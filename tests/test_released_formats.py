@@ -27,6 +27,7 @@ from charger_agent.store import Store
 from protocol.money import MILLION
 from protocol.terms import Terms
 from tests.support.commands import DATA
+from tests.support.formats import lost
 
 
 @pytest.fixture(params=["format-1"])
@@ -40,17 +41,6 @@ def folder(request, tmp_path):
 def as_stored(file, query):
     with contextlib.closing(sqlite3.connect(file)) as db:
         return [json.loads(text) for (text,) in db.execute(query)]
-
-
-def lost(stored, now, place="$"):
-    """A renamed field would otherwise fall back to its default in silence."""
-    if isinstance(stored, dict) and isinstance(now, dict):
-        return [
-            at for key in stored for at in lost(stored[key], now.get(key, ...), f"{place}.{key}")
-        ]
-    if isinstance(stored, list) and isinstance(now, list) and len(stored) == len(now):
-        return [at for pair in zip(stored, now, strict=True) for at in lost(*pair, f"{place}[]")]
-    return [] if stored == now else [place]
 
 
 def as_read(value):
