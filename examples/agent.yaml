@@ -5,7 +5,7 @@ store: agent.db
 
 wallbox: {device: phoenix-em-cp-pp-eth, host: wallbox.local}
 meter: {device: eastron-sdm120, host: meter-gateway.local}
-wiring: {phases: 1, max_amps: 16}
+wiring: {phases: 1, max_amps: 16} # 3.7 kW. `fairplug-agent check` says if the cap is lower.
 
 timezone: Asia/Tokyo
 profile:

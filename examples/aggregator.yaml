@@ -11,6 +11,7 @@ markets:
   - name: street
     currency: JPY
     timezone: Asia/Tokyo
+    slot_minutes: 60 # 15, 30 or 60, to match the prices. Fixed once the market has run.
     standard_rate: 31 # A kWh outside the auction costs at least this.
     prices: {file: prices.csv}
     supply:
