@@ -4,12 +4,15 @@ from pathlib import Path
 
 import yaml
 
+from aggregator.access.cap import enrolment_for
 from aggregator.access.enrolment import new_password
 from aggregator.costs.series import DAY
 from aggregator.ledger.chargers import EnrolledCharger, hashed, save_chargers
 from aggregator.ledger.database import open_database
+from aggregator.settings import AggregatorSettings
 from service.local_time import iso_utc
 from service.private import write_private
+from service.settings import load_settings
 from simulation.demo.cast import Cast, Resident
 
 POLL_SECONDS = 120
@@ -55,7 +58,9 @@ def write_agent(
     name = resident.name
     password = new_password()
     engine = open_database(folder / "ledger.db")
-    save_chargers(engine, [EnrolledCharger(name, "street", name, name, 1, hashed(password))])
+    terms = load_settings(folder / "aggregator.yaml", AggregatorSettings).markets[0].terms
+    charger = EnrolledCharger(name, "street", name, name, password_hash=hashed(password))
+    save_chargers(engine, [charger.capped(enrolment_for(terms, name))])
     engine.dispose()
     address = {"host": "127.0.0.1", "port": modbus_port}
     habit = {

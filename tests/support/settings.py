@@ -4,8 +4,10 @@ import shutil
 
 import yaml
 
+from aggregator.access.cap import enrolment_for
 from aggregator.ledger.chargers import EnrolledCharger, hashed, save_chargers
 from aggregator.ledger.database import open_database
+from protocol.terms import Terms
 from tests.support.commands import ROOT
 
 EXAMPLES = ROOT / "examples"
@@ -17,6 +19,7 @@ def agent_file(folder, name="agent", **changes):
 
 
 PASSWORD = "a password for tests"
+_DEFAULT_CAP = enrolment_for(Terms(currency="EUR", standard_rate=0), "")
 
 
 def aggregator_file(folder, market=None, **changes):
@@ -30,9 +33,10 @@ def aggregator_file(folder, market=None, **changes):
         for c in settings["markets"][0].pop("chargers", ["home-01", "home-02"])
     ]
     engine = open_database(settings.get("postgres") or folder / "ledger.db")
-    save_chargers(
-        engine, [EnrolledCharger(n, "street", label, n, 1, hashed(PASSWORD)) for n, label in pairs]
-    )
+    chargers = [
+        EnrolledCharger(n, "street", label, n, password_hash=hashed(PASSWORD)) for n, label in pairs
+    ]
+    save_chargers(engine, [each.capped(_DEFAULT_CAP) for each in chargers])
     engine.dispose()
     return _write(folder / "aggregator.yaml", settings)
 
