@@ -15,6 +15,7 @@ from hw.settings import DeviceSettings
 from protocol.link import Broker, Link
 from protocol.messages import Down, Hello, Refusal, Welcome
 from protocol.parsing import InputError
+from protocol.terms import Terms
 from protocol.wire import decode_down, subscription
 from service.clock import Clock
 from service.tasks import running
@@ -121,6 +122,22 @@ async def _link(settings: AgentSettings, clock: Clock, seconds: float) -> list[F
     in_step = abs(skew) <= CLOCK_TOLERANCE_SECONDS
     return [
         *findings,
-        ("aggregator", True, f"{answer.terms.unit_wh / 1000:g} kWh units, {answer.terms.currency}"),
+        *_terms(settings, answer.terms),
         ("clock", in_step, f"{skew:+.0f} s from the aggregator's" + ": is NTP on?" * (not in_step)),
     ]
+
+
+def _terms(settings: AgentSettings, terms: Terms) -> list[Finding]:
+    """A low cap is no failure: the operator may mean it."""
+    cap = f"{terms.cap_watts / 1000:g} kW"
+    prices = f"a price in {terms.currency} a kWh for every {terms.slot_seconds // 60} minutes"
+    findings = [("aggregator", True, f"up to {cap}, {prices}")]
+    wiring_watts = settings.wiring.watts(settings.wiring.max_amps)
+    if terms.cap_watts < wiring_watts:
+        wiring_kw = f"{wiring_watts / 1000:g}"
+        advice = (
+            f"the cap of {cap} is below the wiring's {wiring_kw} kW. The operator raises it with\n"
+            f"fairplug-aggregator enroll {settings.charger} --kw {wiring_kw}"
+        )
+        findings.append(("cap", True, advice))
+    return findings
