@@ -6,7 +6,7 @@ block the event loop.
 
 import asyncio
 import contextlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
 
@@ -19,11 +19,11 @@ from aggregator.ledger.chargers import EnrolledCharger
 from aggregator.ledger.lease import Lease, LeaseLostError
 from aggregator.ledger.prices import PriceLedger
 from aggregator.market.rules import Enrolment
-from aggregator.market.session import Session
 from aggregator.market.settlement import Settle
+from aggregator.posting import post_sessions, post_step
 from protocol.cancellation import raise_if_cancelled
 from protocol.link import Link
-from protocol.messages import Hello, Receipt, Refusal
+from protocol.messages import Receipt, Refusal
 from service.clock import Clock
 from service.tasks import supervise
 
@@ -123,7 +123,7 @@ class MarketLoop:
         # After a crash, memory may be ahead of the ledger. The ledger is what was said.
         market = await _in_thread(partial(self._desk.open, self._clock.now(), self._chargers))
         self.board.show_only(market.sessions())
-        _post(link, market.sessions())
+        post_sessions(link, market.sessions())
         while True:
             self._wake.clear()
             arrivals, self._inbox = self._inbox, []
@@ -133,16 +133,13 @@ class MarketLoop:
                     self._desk.step, market, arrivals, self._clock.now(), self._chargers, orders
                 )
             )
+            post_step(link, arrivals, changes)
             for charger, reply in changes.replies:
-                link.send(charger, reply)
                 if isinstance(reply, Refusal):
                     log.warning("message refused", charger=charger, cause=reply.reason)
                 elif isinstance(reply, Receipt) and reply.problem:
                     log.warning("report refused", charger=charger, cause=reply.problem)
-            _post(link, changes.sessions.values())
             self.unread = {each.charger for each in self._inbox}
-            for charger in {each.charger for each in arrivals if isinstance(each.message, Hello)}:
-                link.repeat_now(charger)
             self.board.take(changes)
             self.board.next_gate = market.next_gate
             await self._clock.wait(market.next_gate, self._wake)
@@ -156,8 +153,3 @@ async def _in_thread(work: Callable[[], T]) -> T:
     except asyncio.CancelledError:
         await asyncio.gather(task, return_exceptions=True)
         raise
-
-
-def _post(link: Link, sessions: Iterable[Session]) -> None:
-    for session in sessions:
-        link.repeat(session.charger, session.id, session.unanswered)

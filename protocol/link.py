@@ -6,114 +6,28 @@ Its timers run on real time, because a network is no faster under a simulated cl
 """
 
 import asyncio
-import ipaddress
 import random
-import secrets
-import socket
-import ssl
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from itertools import starmap
-from pathlib import Path
-from typing import Annotated
 
 import aiomqtt
 import structlog
-from msgspec import Meta, Struct
 
+from protocol.broker import Broker, Host, Port, in_plain_words, is_loopback, new_client
 from protocol.cancellation import raise_if_cancelled
 from protocol.messages import Down, Up
+from protocol.outbox import FIRST_WAIT_SECONDS, LONGEST_REPEAT_SECONDS, Outbox
 from protocol.wire import encode
 
-FIRST_WAIT_SECONDS = 1.0
-LONGEST_REPEAT_SECONDS = 300.0
+__all__ = ["LONGEST_REPEAT_SECONDS", "Broker", "Host", "Link", "Port", "is_loopback", "new_client"]
+
 LONGEST_RECONNECT_SECONDS = 30.0
 LONGEST_HOLD_BACK_SECONDS = 15.0
 _BATCH = 100
 _REFUSED = 0x80
-_CAUSES = {
-    "Not authorized": "the login is wrong, or has been revoked",
-    "Bad user name or password": "the login is wrong, or has been revoked",
-    "WRONG_VERSION_NUMBER": "that port does not speak TLS",
-}
-
-Port = Annotated[int, Meta(ge=1, le=65535)]
-Host = Annotated[
-    str,
-    Meta(
-        pattern=r"^(?![^:]*:[^:]*\Z)[A-Za-z0-9_:][A-Za-z0-9_.:%-]{0,252}\Z",
-        description="a name or an address alone, with any port under `port`",
-    ),
-]
 
 log = structlog.get_logger()
-
-
-class Broker(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    host: Host
-    port: Port = 1883
-    username: str | None = None
-    password: str | None = None
-
-    tls: bool | None = None
-    """By default on, except to this machine."""
-    ca_file: Path | None = None
-    ca: str | None = None
-    """The authority's certificate itself, in place of a file. With neither, the system's."""
-
-    def __post_init__(self) -> None:
-        if self.ca is not None:
-            self.tls_context()
-
-    def __repr__(self) -> str:
-        return f"{self.host}:{self.port}"
-
-    @property
-    def uses_tls(self) -> bool:
-        return not is_loopback(self.host) if self.tls is None else self.tls
-
-    def tls_context(self) -> ssl.SSLContext:
-        try:
-            return ssl.create_default_context(cafile=self.ca_file, cadata=self.ca)
-        except (OSError, TypeError) as error:
-            raise ValueError(f"the authority's certificate cannot be used: {error}") from None
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
-
-
-def new_client(broker: Broker, role: str, will: aiomqtt.Will | None = None) -> aiomqtt.Client:
-    try:
-        tls = broker.tls_context() if broker.uses_tls else None
-    except ValueError as error:
-        raise aiomqtt.MqttError(str(error)) from None
-    return aiomqtt.Client(
-        broker.host,
-        broker.port,
-        username=broker.username,
-        password=broker.password,
-        # Whoever knows a client's id can throw it off the broker, so it cannot be guessed.
-        identifier=f"{role}-{secrets.token_hex(8)}",
-        will=will,
-        tls_context=tls,
-        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-    )
-
-
-def _in_plain_words(error: str) -> str:
-    return next((f"{words} ({sign})" for sign, words in _CAUSES.items() if sign in error), error)
-
-
-@dataclass
-class _Unanswered:
-    message: Up | Down
-    due: float
-    wait: float = FIRST_WAIT_SECONDS
 
 
 class Link:
@@ -132,7 +46,7 @@ class Link:
         self._broker, self._role, self._subscription = broker, role, subscription
         self._on_message, self._on_connect = on_message, on_connect
         self._outgoing: asyncio.Queue[tuple[str | None, str, bytes, bool]] = asyncio.Queue()
-        self._unanswered: dict[str, dict[str, _Unanswered]] = {}
+        self._outbox = Outbox()
         self._heard = 0
         self.connected = asyncio.Event()
         self.problem: str | None = None
@@ -140,13 +54,11 @@ class Link:
 
     @property
     def all_answered(self) -> bool:
-        return not self._unanswered
+        return not self._outbox.chargers
 
     @property
     def being_ignored(self) -> bool:
-        """Whether something has had to be repeated twice."""
-        waits = (item.wait for waiting in self._unanswered.values() for item in waiting.values())
-        return any(wait > 2 * FIRST_WAIT_SECONDS for wait in waits)
+        return self._outbox.being_ignored
 
     def send(self, charger: str, message: Up | Down) -> None:
         """Send once, if connected. For answers: the other side asks again if one is lost."""
@@ -159,24 +71,17 @@ class Link:
 
     def repeat(self, charger: str, key: str, message: Up | Down | None) -> None:
         """Keep sending `message`, until another takes its `key` or `None` marks it answered."""
-        waiting = self._unanswered.setdefault(charger, {})
         if message is None:
-            waiting.pop(key, None)
-        elif key not in waiting or waiting[key].message != message:
-            wait = waiting[key].wait if key in waiting else FIRST_WAIT_SECONDS
-            waiting[key] = _Unanswered(message, time.monotonic() + FIRST_WAIT_SECONDS, wait)
+            self._outbox.mark_answered(charger, key)
+        elif self._outbox.put(time.monotonic(), charger, key, message):
             self.send(charger, message)
-        if not waiting:
-            del self._unanswered[charger]
 
     def forget(self, charger: str) -> None:
-        self._unanswered.pop(charger, None)
+        self._outbox.forget(charger)
 
     def repeat_now(self, charger: str) -> None:
-        for item in self._unanswered.get(charger, {}).values():
-            item.due = time.monotonic() + FIRST_WAIT_SECONDS
-            item.wait = FIRST_WAIT_SECONDS
-            self.send(charger, item.message)
+        for message in self._outbox.take_all(time.monotonic(), charger):
+            self.send(charger, message)
 
     async def run(self) -> None:
         """Stay connected until cancelled."""
@@ -187,7 +92,7 @@ class Link:
             except* aiomqtt.MqttError as errors:
                 if self.connected.is_set():
                     wait = FIRST_WAIT_SECONDS
-                self.problem = _in_plain_words(str(errors.exceptions[0]))
+                self.problem = in_plain_words(str(errors.exceptions[0]))
                 log.warning("broker unreachable", broker=repr(self._broker), cause=self.problem)
             finally:
                 self.connected.clear()
@@ -209,7 +114,7 @@ class Link:
             log.info("broker connected", broker=repr(broker))
             self._outgoing = asyncio.Queue()
             self.connected.set()
-            for charger in self._unanswered:
+            for charger in self._outbox.chargers:
                 self.repeat_now(charger)
             self._on_connect()
             try:
@@ -252,12 +157,9 @@ class Link:
             # silence means something only after a whole wait of listening.
             if was_sending or not self._outgoing.empty():
                 continue
-            now = time.monotonic()
             # While messages pour in, the answer is likely to be among those not read yet.
-            overdue = now - LONGEST_HOLD_BACK_SECONDS * (self._heard > _BATCH)
-            for charger, waiting in self._unanswered.items():
-                for item in waiting.values():
-                    if item.due <= overdue and not self._has_unread(charger):
-                        item.wait = min(2 * item.wait, LONGEST_REPEAT_SECONDS)
-                        item.due = now + item.wait * random.uniform(0.75, 1)
-                        self.send(charger, item.message)
+            grace = LONGEST_HOLD_BACK_SECONDS if self._heard > _BATCH else 0
+            for charger, message in self._outbox.take_due(
+                time.monotonic(), grace, self._has_unread
+            ):
+                self.send(charger, message)
