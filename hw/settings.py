@@ -13,13 +13,15 @@ from service.settings import Section
 
 Pin = Annotated[int, Meta(ge=0, le=27)]
 
+FAILSAFE_AMPS = 6
+
 _PLACES = {"ocpp": ["listen"], "gpio": ["plug_pin"], "s0": ["pulse_pin"]}
 
 
 class DeviceSettings(Section, frozen=True, kw_only=True):
     device: str | None = None
     map_file: Path | None = None
-    failsafe_amps: Annotated[int, Meta(ge=0, le=32)] = 6
+    failsafe_amps: Annotated[int, Meta(ge=0, le=32)] = FAILSAFE_AMPS
     """What a box with a watchdog offers once the agent is gone. Slow charging strands nobody."""
 
     # Modbus

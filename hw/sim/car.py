@@ -19,25 +19,38 @@ class Car:
     most_power_w: float = 7400
     phases: int = 1
     taper_from: float = 0.8
-    """Above this state of charge, the power that it takes falls towards a trickle."""
+    """Above this state of charge, the power that it takes falls towards a trickle. 1 is never."""
     sleeps_after_seconds: float = math.inf
     most_pauses: float = math.inf
     asleep: bool = False
     pauses: int = 0
+    volts: int = VOLTS
+
+    @property
+    def steady_until_wh(self) -> float:
+        """Until this much is stored, the same offer gives the same power."""
+        return self.taper_from * self.battery_wh
 
     def draw_w(self, offered_amps: float) -> float:
-        charge = self.stored_wh / self.battery_wh
         if (
             offered_amps < LEAST_AMPS
-            or charge >= 1
+            or self.stored_wh >= self.battery_wh
             or self.asleep
             or self.pauses > self.most_pauses
         ):
             return 0
-        taper = min(1, max(_TRICKLE_SHARE, (1 - charge) / (1 - self.taper_from)))
-        return min(offered_amps * VOLTS * self.phases, self.most_power_w * taper)
+        taper = 1.0
+        if self.stored_wh > self.steady_until_wh:
+            charge = self.stored_wh / self.battery_wh
+            taper = max(_TRICKLE_SHARE, (1 - charge) / (1 - self.taper_from))
+        return min(offered_amps * self.volts * self.phases, self.most_power_w * taper)
 
     def on_offer(self, waited_seconds: float) -> None:
         self.asleep = waited_seconds > (
             WAKING_SECONDS if self.asleep else self.sleeps_after_seconds
         )
+
+
+def steady_car(kw: float, phases: int = 1, room_kwh: float = math.inf) -> Car:
+    """One that takes its full power until it is full."""
+    return Car(1000 * room_kwh, 0, 1000 * kw, phases, taper_from=1)

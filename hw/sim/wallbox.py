@@ -16,12 +16,18 @@ FAULTS = {
     "flicker": "a car that wakes looks unplugged for 8 seconds",
 }
 
-_LONGEST_STEP_SECONDS = 10
+_TAPER_STEP_SECONDS = 10
 
 
 class Wallbox:
-    def __init__(self, now: Callable[[], float], meter_wh: int = 0) -> None:
-        self.now, self._time = now, now()
+    def __init__(
+        self,
+        now: Callable[[], float],
+        meter_wh: int = 0,
+        on_power: Callable[[float, float], None] = lambda at, watts: None,
+    ) -> None:
+        """`on_power` hears of each stretch of steady power, once the clock has passed its start."""
+        self.now, self._time, self._on_power = now, now(), on_power
         self._counter_wh, self._shown_wh, self._zero_wh = float(meter_wh), meter_wh, 0
         self._paused_at, self._woke_at = self._time, -math.inf
         self._failsafe = (math.inf, 0.0)
@@ -40,6 +46,12 @@ class Wallbox:
     def unplug(self) -> None:
         self._catch_up()
         self.car = None
+
+    def limit_car(self, watts: float) -> None:
+        """As the car's own app does. At zero it refuses to charge."""
+        self._catch_up()
+        if self.car:
+            self.car.most_power_w = watts
 
     def enable(self, enabled: bool) -> None:
         self._catch_up()
@@ -82,6 +94,12 @@ class Wallbox:
         return self._draw_w()
 
     @property
+    def next_change(self) -> float:
+        """When the power may next change with nobody touching the box or the car."""
+        power, expires_at = self.power_w, self._failsafe[0]
+        return min(expires_at, self._step(self.car, power)[0]) if self.car and power else expires_at
+
+    @property
     def meter_wh(self) -> int:
         """The truth."""
         self._catch_up()
@@ -119,10 +137,21 @@ class Wallbox:
         self._charge_until(now)
 
     def _charge_until(self, moment: float) -> None:
-        while self.car and self._time < moment and (power := self._draw_w()):
-            seconds = min(moment - self._time, _LONGEST_STEP_SECONDS)
-            energy = min(power * seconds / 3600, self.car.battery_wh - self.car.stored_wh)
-            self.car.stored_wh += energy
-            self._counter_wh += energy
-            self._time += seconds
+        while self._time < moment:
+            power = self._draw_w()
+            self._on_power(self._time, power)
+            if not (self.car and power):
+                break
+            end, stored_wh = self._step(self.car, power)
+            if end > moment:
+                end, stored_wh = moment, self.car.stored_wh + power * (moment - self._time) / 3600
+            self._counter_wh += stored_wh - self.car.stored_wh
+            self._time, self.car.stored_wh = end, stored_wh
         self._time = moment
+
+    def _step(self, car: Car, power: float) -> tuple[float, float]:
+        """Until when `power` holds, and what the car has stored by then."""
+        stored_wh = car.steady_until_wh
+        if car.stored_wh >= stored_wh:
+            stored_wh = min(car.battery_wh, car.stored_wh + power * _TAPER_STEP_SECONDS / 3600)
+        return self._time + 3600 * (stored_wh - car.stored_wh) / power, stored_wh
