@@ -33,6 +33,7 @@ from simulation.paper_day import paper_prices
 from simulation.parallel import run_all
 from simulation.replay.command import replay
 from simulation.scenario_file import outcome_line, read_scenario
+from simulation.story.command import play
 from simulation.study import experiment
 
 MOST_HOMES = 100
@@ -167,6 +168,7 @@ def demo(
         sys.exit("not every bill was verified")
 
 
+app.command()(play)
 app.command()(replay)
 app.command()(charger)
 

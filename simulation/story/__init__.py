@@ -1,0 +1,1 @@
+"""Stories: a street and what happens on it, played on the world."""

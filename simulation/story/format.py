@@ -1,0 +1,99 @@
+"""A story as its file has it. `market` and `agent` are read by the daemons' own settings types."""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, field
+
+from protocol.messages import Label
+from protocol.money import Amount
+from service.local_time import TimeOfDay
+from service.settings import Section
+
+MAX_HOURS = 62 * 24
+MAX_HOMES = 200
+MAX_EVENTS = 20_000
+MAX_PRICES = 20_000
+MAX_KWH = 150
+EVERYONE = "all"
+
+Keys = dict[str, Any]
+Bound = Annotated[float, Meta(ge=-1e12, le=1e12)]
+
+
+class StoryCar(Section, frozen=True, kw_only=True):
+    kw: Annotated[float, Meta(gt=0, le=100)]
+    phases: Literal[1, 2, 3] = 1
+    room_kwh: Annotated[float, Meta(ge=0, le=10_000)] | None = None
+
+
+class Enroll(Section, frozen=True, kw_only=True):
+    kw: float | None = None
+    rate: int | None = None
+    household: Annotated[Label, Meta(min_length=1)] | None = None
+
+
+class StoryHome(Section, frozen=True, kw_only=True):
+    agent: Keys
+    car: StoryCar
+    enroll: Enroll | None = None
+
+
+class Event(Section, frozen=True, kw_only=True):
+    hour: Annotated[float, Meta(ge=0, le=MAX_HOURS)]
+    do: Literal[
+        "plug",
+        "unplug",
+        "need",
+        "charge_now",
+        "link_down",
+        "link_up",
+        "agent_off",
+        "agent_on",
+        "aggregator_off",
+        "aggregator_on",
+    ]
+    home: str | None = None
+    by: TimeOfDay | None = None
+    kwh: Annotated[float, Meta(ge=0, le=MAX_KWH)] | None = None
+    up_to: Amount | None = None
+    market: Keys | None = None
+
+    def __post_init__(self) -> None:
+        takes = {"need": ["by", "kwh", "up_to"], "charge_now": ["kwh"], "aggregator_on": ["market"]}
+        allowed = takes.get(self.do, [])
+        given = [key for key in ("by", "kwh", "up_to", "market") if getattr(self, key) is not None]
+        if self.do.startswith("aggregator"):
+            given += [] if self.home is None else ["home"]
+        elif self.home is None:
+            raise ValueError(f"missing key `home`: {self.do} happens at a home")
+        if extra := [key for key in given if key not in allowed]:
+            raise ValueError(f"{self.do} takes no `{extra[0]}`")
+        if self.do == "need" and not given:
+            raise ValueError("need takes at least one of `by`, `kwh` and `up_to`")
+        if self.do == "charge_now" and self.kwh is not None and self.kwh < 0.001:
+            raise ValueError("`kwh` must be above zero, or left out for what is missing")
+
+
+class Expectation(Section, frozen=True, kw_only=True):
+    kwh: tuple[Bound, Bound] | None = None
+    billed: tuple[Bound, Bound] | None = None
+
+    def __post_init__(self) -> None:
+        for key, (low, high) in self.bounds.items():
+            if low > high:
+                raise ValueError(f"`{key}` is [lowest, highest], but {low:g} is above {high:g}")
+
+    @property
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        both = {"kwh": self.kwh, "billed": self.billed}
+        return {key: bounds for key, bounds in both.items() if bounds}
+
+
+class StoryFile(Section, frozen=True, kw_only=True):
+    prices: Annotated[tuple[Amount, ...], Meta(min_length=1, max_length=MAX_PRICES)]
+    price_minutes: Annotated[int, Meta(ge=1, le=1440)] = 60
+    market: Keys
+    homes: Annotated[Keys, Meta(min_length=1, max_length=MAX_HOMES)]
+    events: Annotated[tuple[Event, ...], Meta(max_length=MAX_EVENTS)] = ()
+    hours: Annotated[float, Meta(gt=0, le=MAX_HOURS)]
+    expect: Keys = field(default_factory=dict)
