@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 
+from charger_agent.logic.arbiter import Command
 from hw.interfaces import MeterReading
 from hw.sim.car import Car
 from hw.sim.wallbox import Wallbox
@@ -37,6 +38,7 @@ class SimulatedHome:
         self.read: Callable[[Wallbox], MeterReading] = read_meter
         self.clock_error = 0.0
         self.on_message: list[Callable[[Down], None]] = []
+        self.on_command: list[Callable[[Command], None]] = []
         self.process: AgentProcess | None = None
         self.online = True
         self._asks: list[Ask] = []
@@ -124,6 +126,8 @@ class SimulatedHome:
             return
         assert command is not None, "the wallbox answered"
         box.offer(command.amps)
+        for watch in self.on_command:
+            watch(command)
         review_at = command.review_at - process.desk.time.offset - self.clock_error
         poll_seconds = setup.poll_seconds if box.car else setup.idle_poll_seconds
         due = min(review_at, box.next_change, now + poll_seconds)

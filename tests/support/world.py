@@ -1,33 +1,28 @@
-"""The market and the agents' logic against each other in memory, over the real wire format.
+"""A few words for tests, over `simulation.world`.
 
 Hours count from midnight UTC on a Monday. Prices are in euros per kWh, and a unit is 3 kWh.
 """
 
-import itertools
-import math
-from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from dataclasses import replace
+from datetime import UTC
 from itertools import pairwise
 
 from aggregator.market.market import Market, opening_state
 from aggregator.market.rules import Enrolment, Rules
 from aggregator.mechanism import MECHANISMS, CostCurve
-from charger_agent.logic.agent import Agent
 from charger_agent.logic.car import CarSettings
 from charger_agent.logic.home import Home, Wiring
 from charger_agent.logic.profile import Habit, Wish
-from hw.interfaces import MeterReading
 from hw.sim.car import Car
-from hw.sim.wallbox import Wallbox
-from protocol import wire
-from protocol.messages import Hello, Refusal
+from protocol.messages import Refusal
 from protocol.money import MILLION, Amount
 from protocol.terms import Terms
 from service.local_time import TimeOfDay
+from simulation import world
+from simulation.world.home import read_meter
 
-MIDNIGHT = int(datetime(2024, 1, 1, tzinfo=UTC).timestamp())
+MIDNIGHT = world.MONDAY
 SLOT_ZERO = MIDNIGHT // 3600
-NAMES = itertools.count()
 TERMS = Terms(currency="EUR", standard_rate=30 * MILLION)
 
 
@@ -64,20 +59,28 @@ def new_market(costs, chargers, terms=TERMS, mechanism="exact", **rules):
     return market
 
 
-@dataclass
 class House:
-    name: str
-    agent: Agent
-    wallbox: Wallbox
-    online: bool = True
-    greeted: bool = False
-    sessions: dict = field(default_factory=dict)
-    review_at: float = 0
-    limit_w: float = math.inf
+    """Set `online`, `limit_w` or `read`, or touch the wallbox, and the next run takes it up."""
 
-    @staticmethod
-    def read(box):
-        return MeterReading(box.shown_wh, box.power_w)
+    read = staticmethod(read_meter)
+
+    def __init__(self, home):
+        self.home, self.name, self.wallbox = home, home.name, home.wallbox
+        self.online, self.limit_w = True, home.setup.limit_w
+        home.read = lambda box: self.read(box)
+        home.on_message.append(_never_refused)
+
+    @property
+    def agent(self):
+        return self.home.process.desk.agent
+
+    @property
+    def sessions(self):
+        """By plug-in time. Those that the agent holds are its own, not copies."""
+        store = self.home.store
+        found = {s.id: s for billed in (True, False) for s in store.sessions(billed=billed)}
+        found |= self.agent.sessions if self.home.process else {}
+        return dict(sorted(found.items(), key=lambda each: each[1].metering.plugged_at))
 
     @property
     def session(self):
@@ -87,89 +90,74 @@ class House:
     def bill(self):
         return self.session.bill
 
+    def take_up(self, poll_seconds):
+        home = self.home
+        home.setup = replace(home.setup, limit_w=self.limit_w, poll_seconds=poll_seconds)
+        if self.online != home.online:
+            (home.link_up if self.online else home.link_down)()
+        home.wake()
+
+
+def _never_refused(message):
+    assert not isinstance(message, Refusal), message
+
 
 class World:
     poll_seconds = 120
+    market_up = True
 
     def __init__(
-        self, costs, wiring=None, enrolled=None, terms=TERMS, mechanism="exact", car=None, **habits
+        self,
+        costs,
+        wiring=None,
+        enrolled=None,
+        terms=TERMS,
+        mechanism="forecast",
+        car=None,
+        **habits,
     ):
-        self.now = MIDNIGHT
-        self.market = new_market(costs, enrolled or list(habits), terms, mechanism)
-        self.market_up = True
-        self.cleared = []
-        self.houses = {
-            name: House(
-                name,
-                Agent(
-                    Home([each], UTC, wiring or Wiring(), car or CarSettings()),
-                    new_id=map(str, NAMES).__next__,
-                ),
-                Wallbox(lambda: self.now, meter_wh=1_000_000),
+        market = world.MarketSetup(Rules(terms, MECHANISMS[mechanism], mechanism), costs)
+        homes = {
+            name: world.HomeSetup(
+                Home([each], UTC, wiring or Wiring(), car or CarSettings()),
+                (enrolled or {}).get(name),
             )
             for name, each in habits.items()
         }
+        self.street = world.World(market, homes, MIDNIGHT)
+        self.houses = {name: House(home) for name, home in self.street.homes.items()}
+        self.cleared = []
+        self.street.aggregator.on_step.append(lambda changes: self.cleared.extend(changes.cleared))
 
     def __getitem__(self, name):
         return self.houses[name]
 
+    @property
+    def now(self):
+        return self.street.now
+
+    @property
+    def market(self):
+        return self.street.aggregator.market
+
     def plug_in(self, name, hour, car=None):
         self.run_until(hour)
-        self[name].wallbox.plug_in(car or Car(stored_wh=0))
+        self[name].home.plug_in(car or Car(stored_wh=0))
         self.run_until(hour + 10 / 3600)
         return self[name]
 
     def unplug(self, name, hour):
         self.run_until(hour)
-        self[name].wallbox.unplug()
+        self[name].home.unplug()
         self.run_until(hour + 10 / 3600)
         return self[name].bill
 
     def run_until(self, hour):
-        self._cycle()
-        while self.now < at(hour):
-            due = [house.review_at for house in self.houses.values()]
-            due += [self.market.next_gate] * self.market_up
-            self.now = min(self.now + self.poll_seconds, at(hour), *due)
-            self._cycle()
-
-    def _cycle(self):
-        if self.market_up:
-            self.market.advance(self.now)
+        if self.market_up != (self.market is not None):
+            (self.street.aggregator.start if self.market_up else self.street.aggregator.stop)()
         for house in self.houses.values():
-            self._observe(house)
-            if self.market_up and house.online and self._exchange(house):
-                self._observe(house)
-        self.cleared += self.market.take_changes().cleared
-
-    def _observe(self, house):
-        box = house.wallbox
-        command = house.agent.observe(self.now, box.state, house.read(box), house.limit_w)
-        box.offer(command.amps)
-        house.review_at = command.review_at
-        house.sessions |= house.agent.take_changes().sessions
-
-    def _exchange(self, house):
-        """Talk until nothing is unanswered. Return whether anything was said."""
-        up = [s.update for s in house.sessions.values() if not s.receipted]
-        up += [Hello()] * (not house.greeted)
-        house.greeted = True
-        for message in up:
-            self._to_market(house, message)
-        changes = self.market.take_changes()
-        self.cleared += changes.cleared
-        down = [reply for _, reply in changes.replies]
-        down += [s.unanswered for s in self.market.sessions() if s.charger == house.name]
-        for message in filter(None, down):
-            assert not isinstance(message, Refusal), message
-            house.agent.receive(wire.decode_down(*wire.encode(house.name, message)))
-        for reply in house.agent.take_changes().replies:
-            self._to_market(house, reply)
-        return bool(up or any(down))
-
-    def _to_market(self, house, message):
-        decoded = wire.decode_up(*wire.encode(house.name, message))
-        self.market.receive(self.now, house.name, decoded)
+            house.take_up(self.poll_seconds)
+        self.street.run_until(at(hour))
 
 
 def unit_prices(bill):

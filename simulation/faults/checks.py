@@ -1,0 +1,49 @@
+"""What must be true of a home at the end of a night, whatever went wrong during it."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from protocol.messages import Bill, Down, Plan
+from simulation.world import SimulatedHome, World
+
+MUST_WH = 6000
+
+
+class HomeChecks:
+    def __init__(self, home: SimulatedHome, faults: set[str]) -> None:
+        self._home, self._faults = home, faults
+        self._fixed: dict[int, tuple[int, ...]] = {}
+        self._moved: set[int] = set()
+        home.on_message.append(self._note_prices)
+
+    def broken(self, world: World) -> list[str]:
+        return [f"{self._home.name} {sorted(self._faults)}: {what}" for what in self._check(world)]
+
+    def _note_prices(self, message: Down) -> None:
+        if isinstance(message, Plan | Bill):
+            for each in message.prices:
+                final = isinstance(message, Bill) or each.slot <= message.fixed_through
+                if final and self._fixed.setdefault(each.slot, each.prices) != each.prices:
+                    self._moved.add(each.slot)
+
+    def _check(self, world: World) -> Iterator[str]:
+        home, issued = self._home, world.bills(self._home.name)
+        bills = [each.bill for each in issued]
+        for slot in sorted(self._moved):
+            yield f"the fixed price of slot {slot} changed"
+        if any(count > 1 for count in Counter(bill.session for bill in bills).values()):
+            yield "a session was billed twice"
+        if home.store.sessions(billed=False):
+            yield "a session has no bill"
+        for each in home.store.statements():
+            if each.differences or each.bill not in bills:
+                yield f"a bill is not verified: {each.differences}"
+        billed = sum(each.wh for each in issued)
+        metered = home.wallbox.meter_wh - home.setup.meter_wh
+        # What was never stored anywhere cannot be billed. It must still never be billed twice.
+        may_lose = bool(self._faults & {"lost store", "full disk"})
+        if billed > metered or (billed < metered and not may_lose):
+            yield f"{billed} Wh were billed, but {metered} were metered"
+        late_stop_wh = world.aggregator.setup.rules.terms.late_stop_wh
+        if metered < MUST_WH - 2 * late_stop_wh and "early" not in self._faults:
+            yield f"the car is stranded with {metered} Wh"
