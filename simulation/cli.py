@@ -23,6 +23,8 @@ from service.logs import LogSettings, configure_logging
 from service.tasks import run_until_signalled
 from service.terminal import complain, console, print_json, printable, table
 from simulation.audit.faults import FAULTS
+from simulation.audit.live.command import audit_live
+from simulation.audit.live.faults import LIVE_FAULTS
 from simulation.audit.report import audit_line, audit_text
 from simulation.audit.search import Subject, batches, combined, try_batch
 from simulation.bench import charger
@@ -44,6 +46,7 @@ app = new_app("Fairplug's simulator: a demo street, and markets from scenario fi
 AsJson = Annotated[bool, typer.Option("--json", help="Print one line of JSON for each result.")]
 MechanismName = Annotated[str, typer.Option(help=", ".join(mechanisms.NAMES))]
 Alpha = Annotated[float, typer.Option(help="Mark up the costs that prices see: 1 to 10.")]
+_FAULTS_HELP = f"{', '.join(FAULTS)}; with --live: {', '.join(LIVE_FAULTS)}"
 
 
 @app.command()
@@ -80,11 +83,19 @@ def audit(
     tries: Annotated[int, typer.Option(min=1, max=10**7, help="Lies for each file.")] = 1000,
     seed: int = 1,
     limit: Annotated[int | None, typer.Option(min=0, help="The random markets' limit.")] = None,
-    fault: Annotated[str | None, typer.Option("--break", help=", ".join(FAULTS))] = None,
+    fault: Annotated[str | None, typer.Option("--break", help=_FAULTS_HELP)] = None,
+    live: Annotated[
+        bool, typer.Option("--live", help="Play drivers against the live market; compare bills.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Search for a profitable lie, and print the best one."""
     _check(mechanism, alpha)
+    if live:
+        if files or limit is not None:
+            raise InputError("--live draws its own streets, so it takes no file and no --limit")
+        audit_live(mechanism, alpha, tries, seed, fault, as_json)
+        return
     if fault is not None and (fault not in FAULTS or mechanism not in mechanisms.MECHANISMS):
         frames = ", ".join(mechanisms.MECHANISMS)
         raise InputError(f"--break: choose from {', '.join(FAULTS)}, with one of {frames}")
