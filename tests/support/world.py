@@ -92,7 +92,12 @@ class House:
 
     def take_up(self, poll_seconds):
         home = self.home
-        home.setup = replace(home.setup, limit_w=self.limit_w, poll_seconds=poll_seconds)
+        home.setup = replace(
+            home.setup,
+            limit_w=self.limit_w,
+            poll_seconds=poll_seconds,
+            idle_poll_seconds=poll_seconds,
+        )
         if self.online != home.online:
             (home.link_up if self.online else home.link_down)()
         home.wake()
