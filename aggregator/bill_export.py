@@ -11,7 +11,7 @@ from rich.table import Table
 from aggregator.ledger.bills import IssuedBill
 from protocol.messages import Line
 from protocol.money import show, to_decimal
-from service.bill_view import check_label, remarks
+from service.bill_view import check_label, leg_spans, remarks
 from service.local_time import iso_utc, show_time
 from service.terminal import kwh, table
 
@@ -73,12 +73,17 @@ def in_full(issued: IssuedBill, labels: Labels) -> dict[str, object]:
             "unit_price": to_decimal(each.price),
             "price_per_kwh": to_decimal(terms.per_kwh(each.price)),
             "amount": to_decimal(each.amount),
+            "cause": each.cause,
         }
 
     return summary(issued, labels) | {
         "unit_kwh": _kwh(terms.unit_wh),
         "units": [line(each) for each in bill.units],
         "outside": [line(each) for each in bill.outside],
+        "legs": [
+            {"start": iso_utc(start), "end": iso_utc(end), "kw": _kwh(watts)}
+            for start, end, watts in leg_spans(bill)
+        ],
         "prices": [
             {
                 "slot": iso_utc(terms.start_of(each.slot)),
@@ -130,6 +135,7 @@ def bill_table(bills: Iterable[IssuedBill], zones: Mapping[str, tzinfo]) -> Tabl
             remarks(each),
         )
         for each in bills
+        if not each.empty
     )
     return table(("Charger", "Session", "Left", ">kWh", ">Total", "Check"), rows)
 

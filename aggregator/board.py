@@ -110,7 +110,7 @@ class Board:
             slots_estimated=sum(not each.costs.published for each in changes.cleared),
             bills=len(changes.billed),
             bills_curtailed=sum(each.curtailed_wh > 0 for each in changes.billed),
-            bills_disputed=sum(bool(each.differences) for each in changes.checked),
+            bills_disputed=sum(bool(each.doubts) for each in changes.checked),
         )
         if changes.cleared:
             self.clearing_seconds = changes.seconds

@@ -9,8 +9,10 @@ from msgspec.structs import replace
 
 from aggregator.market.market import Changes, Key, Market, MarketState, opening_state
 from aggregator.market.rules import CostSource, Enrolment, Rules
-from aggregator.market.session import Session
+from aggregator.market.session import Phase, Session
 from aggregator.market.settlement import Settle
+from aggregator.mechanism import CostCurve
+from protocol.billing import is_empty
 from protocol.messages import MOST_CORRECTIONS, Correction, Up, Update, Welcome
 from service.local_time import iso_utc
 
@@ -28,6 +30,8 @@ class Ledger(Protocol):
 
     def sessions(self, wanted: Collection[Key]) -> dict[Key, Session]: ...
 
+    def costs(self, wanted: Collection[int]) -> dict[int, CostCurve]: ...
+
     def corrections(self, chargers: Collection[str]) -> dict[str, list[Correction]]: ...
 
     def save(self, changes: Changes) -> None: ...
@@ -39,9 +43,8 @@ class Desk:
         self._log = log.bind(market=name)
 
     def open(self, now: float, chargers: Mapping[str, Enrolment]) -> Market:
-        market = Market(
-            self._rules, self._costs, self._ledger.load() or opening_state(self._rules, now)
-        )
+        state = self._ledger.load() or opening_state(self._rules, now)
+        market = Market(self._rules, self._costs, state, self._ledger.costs)
         market.enrol(chargers)
         return market
 
@@ -107,16 +110,21 @@ class Desk:
             if not each.costs.published:
                 self._log.warning("no published price, so the slot runs on an estimate", slot=start)
         for session in changes.sessions.values():
-            if session.held and session.bill is None and session.metering.left_at is not None:
+            if session.phase is Phase.HELD:
                 self._log.warning("held: see `settle`", session=session.id, cause=session.held)
         for session in changes.billed:
-            wh = session.metering.total_wh
-            self._log.info("billed", charger=session.charger, session=session.id, wh=wh)
+            if session.bill and not is_empty(session.bill):
+                wh = session.metering.total_wh
+                self._log.info("billed", charger=session.charger, session=session.id, wh=wh)
+        for (charger, name), error in changes.failures:
+            self._log.error(
+                "a session was passed over", charger=charger, session=name, exc_info=error
+            )
         for session in changes.checked:
-            if session.differences:
+            if session.doubts:
                 self._log.warning(
                     "the bill is not verified by its charger",
                     charger=session.charger,
                     session=session.id,
-                    differences=session.differences,
+                    differences=session.doubts,
                 )

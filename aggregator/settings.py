@@ -10,6 +10,7 @@ from msgspec import Meta
 
 from aggregator.costs.feeds.settings import PriceSettings
 from aggregator.costs.supply import SupplySettings
+from aggregator.market.gate import MAX_MEMORY_DAYS
 from aggregator.market.rules import Rules
 from aggregator.mechanism import MECHANISMS
 from protocol.link import Broker, Host, Port, is_loopback
@@ -35,12 +36,15 @@ class MarketSettings(Section, frozen=True, kw_only=True):
     unit_kwh: Annotated[float, Meta(ge=0.1, le=100)] | None = None
     gate_seconds: Annotated[int, Meta(ge=1, le=600)] = 60
     longest_stay_hours: Annotated[int, Meta(ge=1, le=LONGEST_STAY_HOURS)] = 48
-    memory_hours: Annotated[int, Meta(ge=0, le=168)] = 24
+    memory_hours: Annotated[int, Meta(ge=0, le=24 * MAX_MEMORY_DAYS)] = 24
     late_stop_wh: Annotated[int, Meta(ge=0, le=1000)] = 50
+    scarcity_cap: Amount | None = None
 
     def __post_init__(self) -> None:
         if self.mechanism not in MECHANISMS:
             raise ValueError(f"mechanism: choose from {', '.join(MECHANISMS)}")
+        if (self.scarcity_cap or 0) < 0:
+            raise ValueError("scarcity_cap must not be negative")
         if 4 * self.late_stop_wh > self.terms.unit_wh:
             raise ValueError("late_stop_wh must be at most a quarter of a unit")
 
@@ -63,6 +67,7 @@ class MarketSettings(Section, frozen=True, kw_only=True):
             mechanism_name=self.mechanism,
             gate_seconds=self.gate_seconds,
             memory_seconds=self.memory_hours * 3600,
+            scarcity_cap=None if self.scarcity_cap is None else int(self.scarcity_cap),
         )
 
 

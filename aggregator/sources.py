@@ -1,5 +1,6 @@
 """A market's costs, and the feed that keeps them fresh, put together from its settings."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from aggregator.costs.cost_table import read_cost_table
@@ -34,4 +35,6 @@ async def open_sources(
     # A server may be down for a while, but a file that has never been read is a mistake.
     if feed.problem and (prices.file or prices.folder) and not supply.prices.intervals:
         raise InputError(f"market {market.name}: {feed.problem}")
-    return Sources(costs, feed)
+    if not table:
+        return Sources(supply, feed)
+    return Sources(lambda slot: replace(table(slot), limit_watts=supply.limit_watts(slot)), feed)

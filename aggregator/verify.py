@@ -10,10 +10,10 @@ from sqlalchemy import Engine, select
 
 from aggregator.ledger import schema
 from aggregator.ledger.archive import KEEP_DAYS, rows_since
+from aggregator.ledger.markets import MarketLedger, stored_report
 from aggregator.market.gate import GateInputs, price_gate
-from aggregator.market.plans import slot_prices
-from aggregator.market.session import Bid
-from aggregator.mechanism import MECHANISMS, CostCurve, Ratchet, Report, Supply
+from aggregator.market.prices import lone_prices, slot_prices
+from aggregator.mechanism import MECHANISMS, CostCurve, Ratchet, Reports
 from protocol.billing import draw_up
 from protocol.messages import Bill
 from protocol.money import to_decimal
@@ -54,8 +54,10 @@ class Verifier:
                 continue
             self.bills += 1
             yield from (f"{_name(row)}: {each}" for each in _check_sums(row, bill))
+            yield from (f"{_name(row)}: {each}" for each in self._check_costs(bill))
             for each in bill.prices:
-                by_slot[each.slot].append((row, each.prices))
+                if each.slot not in bill.at_cost:
+                    by_slot[each.slot].append((row, each.prices))
         try:
             for slot, ratchet in self._replay(gates, deque(reports), costs):
                 for row, billed in by_slot.pop(slot, ()):
@@ -65,6 +67,15 @@ class Verifier:
         for slot in sorted(slot for slot in by_slot if slot >= first):
             start = iso_utc(self.terms.start_of(slot))
             yield f"{_name(by_slot[slot][0][0])}: no gate is stored for {start}"
+
+    def _check_costs(self, bill: Bill) -> Iterator[str]:
+        if bill.at_cost:
+            stored = MarketLedger(self.engine, self.market, self.terms).costs(bill.at_cost)
+            for each in (each for each in bill.prices if each.slot in bill.at_cost):
+                cost = lone_prices(stored[each.slot]) if each.slot in stored else ()
+                if cost[: len(each.prices)] != each.prices:
+                    start = iso_utc(self.terms.start_of(each.slot))
+                    yield f"the price of {start} is not that slot's stored cost"
 
     def _check_price(
         self, row: Row, slot: int, billed: tuple[int, ...], ratchet: Ratchet
@@ -84,7 +95,7 @@ class Verifier:
         self, gates: list[Row], reports: deque[Row], stored: dict[int, str]
     ) -> Iterator[tuple[int, Ratchet]]:
         past = {slot: msgspec.json.decode(text, type=CostCurve) for slot, text in stored.items()}
-        known: dict[tuple[str, str], Report] = {}
+        known = Reports()
         ratchet, day = None, self.terms.slots_per_day
         for row in gates:
             slot = row["slot"]
@@ -96,23 +107,9 @@ class Verifier:
                 raise KeyError(f"the gate of slot {ratchet.next_slot}")
             ratchet.enrol(dict(inputs.households or ()))
             while reports and reports[0]["from_slot"] <= slot:
-                entry = reports.popleft()
-                bid = msgspec.json.decode(entry["bid"], type=Bid)
-                key = (entry["charger"], entry["session"])
-                known.pop(key, None)
-                if bid.first_slot <= bid.last_slot:
-                    known[key] = bid.report(*key, entry["household"])
-            known = {
-                key: each for key, each in known.items() if each.arrival > slot - KEEP_DAYS * day
-            }
-            first = min(
-                [slot, *(r.arrival for r in known.values() if r.departure >= slot - inputs.memory)]
-            )
-            supply = Supply(
-                first, [*(past[s] for s in range(first, slot + 1)), *inputs.later_costs]
-            )
+                known.put(*stored_report(reports.popleft()))
             mechanism = replace(MECHANISMS[inputs.mechanism], alpha=inputs.alpha)
-            price_gate(mechanism, ratchet, supply, list(known.values()), inputs, day)
+            price_gate(mechanism, ratchet, known, past, inputs, day)
             yield slot, ratchet
             ratchet.forget_before(slot)
 
@@ -122,9 +119,8 @@ def _check_sums(row: Row, bill: Bill) -> Iterator[str]:
         yield "the bill has no leaving time"
         return
     prices = {each.slot: each.prices for each in bill.prices}
-    again = draw_up(
-        bill.session, bill.terms, bill.metering, bill.first_slot, bill.last_slot, prices
-    )
+    window = bill.first_slot, bill.last_slot
+    again = draw_up(bill.session, bill.terms, bill.metering, *window, prices, bill.shared)
     if (again.units, again.outside) != (bill.units, bill.outside):
         yield "its lines do not follow from its readings and prices"
     for total in {bill.total, row["total"]} - {again.total}:

@@ -13,7 +13,7 @@ from charger_agent.logic.agent import charge_now_wh
 from charger_agent.logic.outlook import charge_now_price
 from charger_agent.logic.profile import parse_kwh
 from charger_agent.logic.requests import ChangeNeed, StartCharging, StopCharging
-from charger_agent.logic.session import Session
+from charger_agent.logic.session import Phase, Session
 from charger_agent.run import DEFAULT_SETTINGS, run_agent
 from charger_agent.settings import AgentSettings
 from charger_agent.status import ask_status
@@ -105,7 +105,7 @@ def need(
         if changed.leave_at <= now:
             raise InputError("--by: the leaving time has passed, so give a new one")
         store.leave_request(ChangeNeed(session.id, changed))
-    print("Changed, from the next slot. `fairplug-agent status` shows the new quote.")
+    print("Changed, from now on. `fairplug-agent status` shows the new quote.")
 
 
 @app.command()
@@ -128,7 +128,7 @@ def charge_now(
         price = "the operator's standard rate or more"
         if terms := store.fact(Terms):
             per_kwh = show(charge_now_price(session, terms, now), terms.currency, 2)
-            price = f"{per_kwh} {terms.currency} a kWh in this slot"
+            price = f"{per_kwh} {terms.currency} a kWh at the moment"
         print(f"Charging {wh / 1000:g} kWh now, at {price}.")
 
 
@@ -188,7 +188,7 @@ def _status(settings: AgentSettings) -> list[str]:
 def _stay(settings: AgentSettings, store: Store) -> Session:
     _status(settings)  # A request that waited for a start could be carried out days later.
     for session in store.sessions(billed=False):
-        if not session.ended:
+        if session.phase is Phase.PLUGGED:
             return session
     raise InputError("no car is plugged in")
 

@@ -11,11 +11,13 @@ import structlog
 from charger_agent.logic.agent import Agent, Changes
 from charger_agent.logic.arbiter import Command
 from charger_agent.logic.home import Home
+from charger_agent.logic.meter import MeterMark
 from charger_agent.logic.profile import Preferences
 from charger_agent.logic.session import Session
 from charger_agent.logic.timekeeper import Timekeeper
 from charger_agent.store import Store
 from hw.interfaces import MeterReading, Pilot
+from protocol.billing import is_empty
 from protocol.messages import (
     HELLO_SECONDS,
     LONGEST_SENTENCE,
@@ -46,7 +48,7 @@ class AgentDesk:
         latest = store.latest_session()
         terms, preferences = store.fact(Terms), store.fact(Preferences)
         self.agent = Agent(home, terms, store.sessions(billed=False), preferences, store.identity)
-        self.agent.resume(latest)
+        self.agent.resume(latest, store.fact(MeterMark))
         self.time = Timekeeper(latest.updated_at if latest else 0)
         self.trouble: str | None = None
         self.wallbox_answers = False
@@ -91,7 +93,9 @@ class AgentDesk:
             self._handled = number
             agent.request(now, request)
         self.wallbox_answers = state is not None
-        if state is not None:
+        if state is None:
+            agent.lose_sight()
+        else:
             command = agent.observe(now, state, reading, limit_w, time_lost=self.time.lost)
         self._commit()
         trouble = (
@@ -129,6 +133,7 @@ class AgentDesk:
         changes.sessions |= fresh.sessions
         changes.corrections |= fresh.corrections
         changes.terms = fresh.terms or changes.terms
+        changes.mark = fresh.mark or changes.mark
         changes.preferences = fresh.preferences or changes.preferences
         try:
             self.store.save(
@@ -154,5 +159,5 @@ class AgentDesk:
             self._troubles.note("the aggregator did not accept the report", session.problem)
         elif session.differences:
             log.warning("bill differs", session=session.id, differences=session.differences)
-        else:
+        elif not is_empty(session.bill):
             log.info("bill verified", session=session.id, wh=session.bill.billed_wh)

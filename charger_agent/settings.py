@@ -53,4 +53,11 @@ class AgentSettings(Section, frozen=True, kw_only=True):
 
     @property
     def home(self) -> Home:
-        return Home(self.profile, self.timezone, self.wiring, self.car, self.debounce_seconds)
+        return Home(
+            self.profile,
+            self.timezone,
+            self.wiring,
+            self.car,
+            self.debounce_seconds,
+            self.wallbox.failsafe_amps,
+        )

@@ -17,7 +17,7 @@ from protocol.billing import Statement
 from protocol.messages import MOST_CORRECTIONS, Bill, Correction
 from protocol.parsing import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Fact = TypeVar("Fact", bound=msgspec.Struct)
 
@@ -36,6 +36,25 @@ INSERT OR IGNORE INTO facts VALUES ('identity', lower(hex(randomblob(6))));
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
+# Format 2 names a session's phase, and keeps how much energy has been commanded.
+_FROM_FORMAT_1 = """
+BEGIN IMMEDIATE;
+UPDATE sessions SET state = json_insert(
+    state,
+    '$.phase', CASE
+        WHEN billed THEN 'billed'
+        WHEN json_extract(state, '$.metering.left_at') IS NOT NULL THEN 'ended'
+        ELSE 'plugged'
+    END,
+    '$.allowed_wh', (
+        SELECT coalesce(max(json_extract(value, '$.wh')), 0) FROM json_each(state, '$.plan.targets')
+        WHERE json_extract(value, '$.slot') * json_extract(state, '$.plan.terms.slot_seconds')
+            <= json_extract(state, '$.meter.looked_at')
+    )
+);
+PRAGMA user_version = 2;
+COMMIT;
+"""
 _REQUEST: msgspec.json.Decoder[Request] = msgspec.json.Decoder(Request)
 
 
@@ -51,6 +70,8 @@ class Store:
                     raise InputError(f"store: {path} holds something other than an agent's store")
                 self._db.execute("PRAGMA journal_mode = WAL")
                 self._db.executescript(_SCHEMA)
+            elif version == 1:
+                self._db.executescript(_FROM_FORMAT_1)
             self._db.execute("PRAGMA synchronous = FULL")
             query = "SELECT value FROM facts WHERE name = 'identity'"
             self.identity: str = self._db.execute(query).fetchone()[0]
@@ -69,7 +90,7 @@ class Store:
                     (session.id, session.metering.plugged_at, bool(session.bill), _json(session)),
                 )
             self._save_corrections(changes.corrections)
-            for fact in filter(None, (changes.terms, changes.preferences)):
+            for fact in filter(None, (changes.terms, changes.preferences, changes.mark)):
                 self._db.execute(
                     "REPLACE INTO facts VALUES (?, ?)", (type(fact).__name__, _json(fact))
                 )
@@ -106,10 +127,10 @@ class Store:
         return msgspec.json.decode(row[0], type=Session) if row else None
 
     def statements(self, since: int = 0) -> list[Statement]:
-        """By plug-in time."""
-        return [
-            self._statement(s, s.bill) for s in self.sessions(billed=True, since=since) if s.bill
-        ]
+        """By plug-in time. A stay with no energy is left out."""
+        billed = self.sessions(billed=True, since=since)
+        found = (self._statement(session, session.bill) for session in billed if session.bill)
+        return [each for each in found if not each.empty]
 
     def statement(self, name: str) -> Statement | None:
         session = self.session(name)

@@ -17,12 +17,13 @@ REASONS = {
     Reason.LIMITED: "paused by the home's power limit",
     Reason.CHARGE_NOW: "charging now, as you asked",
     Reason.PLAN: "charging as planned",
+    Reason.TRIAL: "charging for a moment, to learn how fast the car can go",
     Reason.FALLBACK: "charging the must-have energy in time, as the market has not answered",
     Reason.WELCOME: "giving the car a short welcome charge",
     Reason.LAST_START: "charging the must-have energy in one go, as the car allows no more pauses",
-    Reason.SOON: "about to charge in this slot",
+    Reason.SOON: "about to charge",
     Reason.NO_PLAN: "waiting for the market's answer",
-    Reason.LATER: "waiting for its cheapest slots",
+    Reason.LATER: "waiting for its cheapest hours",
     Reason.DONE: "all the energy that was asked for is in",
     Reason.SHORT: "no more energy is planned at your price before you leave",
     Reason.HOLIDAY: "paused for your holiday",
@@ -33,8 +34,15 @@ _ADVICE = {
     "your limit, or charge now.",
     Shortage.LIMIT: "Your home's power limit is holding charging back. Switch something off, or "
     "leave later.",
-    Shortage.CAR: "The car is taking nothing. Unlock it to wake it, and switch off its timer.",
-    Shortage.TIME: "There is too little time. Leave later, or charge now to use every minute.",
+    Shortage.CAR: "The car has not taken what it was offered. Unlock it to wake it, and "
+    "switch off its timer.",
+    Shortage.FAULT: "A fault of the wallbox has cost charging time. If it lasts, switch the "
+    "wallbox off and on, or call your installer.",
+    Shortage.CAP: "The market sells this charger at most {kw:.3g} kW. Charge now to go faster, or "
+    "ask your operator to raise that cap.",
+    Shortage.SLOW_CAR: "The car takes only {kw:.3g} kW, less than the wallbox offers. Raise the "
+    "current in the car if you can, or leave later.",
+    Shortage.TIME: "There is too little time, even at {kw:.3g} kW. Leave later if you can.",
 }
 
 
@@ -48,9 +56,10 @@ def warning(expected: Outlook, need: Need, currency: str) -> tuple[str, str] | N
     """What is wrong, and what to do."""
     if expected.shortage is None:
         return None
-    short, advice = (need.must_wh - expected.wh) / 1000, _ADVICE[expected.shortage]
-    if expected.shortage is Shortage.PRICE and expected.enough_price is not None:
-        limit = show(limit_that_buys(expected.enough_price, currency), currency)
+    short = (need.must_wh - expected.wh) / 1000
+    advice = _ADVICE[expected.shortage].format(kw=expected.watts / 1000)
+    if expected.shortage is Shortage.PRICE and (expected.enough_price or 0) > need.must_price:
+        limit = show(limit_that_buys(expected.enough_price or 0, currency), currency)
         advice = advice.replace("your limit", f"your limit to {limit} {currency} a kWh")
     return (
         f"The car will be {short:.3g} kWh short." if short > 0.1 else "The car may be short.",
@@ -83,7 +92,7 @@ def _stay(session: Session, home: Home, terms: Terms | None, now: float) -> Iter
         wish += f", and {need.extra_wh / 1000:g} more at up to {to_decimal(need.extra_price):f}"
     yield f"Need: by {show_time(need.leave_at, home.zone, '%a %H:%M')}, {wish}."
     cost = "" if expected.cost is None else f" for about {show(expected.cost, currency)} {currency}"
-    yield f"Expected: {expected.wh / 1000:.3g} kWh{cost}. Prices can still rise."
+    yield f"Expected: {expected.wh / 1000:.3g} kWh{cost}. Prices can still change."
     if session.problem:
         yield f"The market did not accept this: {session.problem}."
     if warned := warning(expected, need, currency):

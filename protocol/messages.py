@@ -6,6 +6,8 @@ The sender repeats the message on the left until the one on the right answers it
 
 Times are Unix seconds, energy is in watt-hours and money in millionths. Prices and values are
 for one unit. Readers ignore unknown fields.
+
+An agent whose metering has no `legs` is from before legs, and is served in whole slots.
 """
 
 from itertools import pairwise
@@ -13,10 +15,11 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from protocol.terms import Money, Rate, Terms
+from protocol.terms import LONGEST_STAY_HOURS, Money, Rate, Terms
 
 MOST_ITEMS = 500
 """Values in a report, or readings in a session: more than the longest stay has quarter hours."""
+MAX_DEMANDS = 10
 MOST_CORRECTIONS = 50
 LONGEST_SENTENCE = 500
 HELLO_SECONDS = 900
@@ -35,7 +38,13 @@ Time = Annotated[int, Meta(ge=0, le=2**33)]
 Slot = Annotated[int, Meta(ge=-1, le=2**33)]
 Count = Annotated[int, Meta(ge=0, le=2**31 - 1)]
 WattHours = Annotated[int, Meta(ge=0, le=10**12)]
+Watts = Annotated[int, Meta(ge=0, le=10**7)]
 Sentence = Annotated[str, Meta(max_length=LONGEST_SENTENCE)]
+
+
+class Demand(Struct, frozen=True, gc=False):
+    wh: WattHours
+    value: Money
 
 
 class Report(Struct, frozen=True, kw_only=True):
@@ -43,10 +52,17 @@ class Report(Struct, frozen=True, kw_only=True):
     """One more for each change of mind."""
     leave_at: Time
     values: Annotated[tuple[Money, ...], Meta(max_length=MOST_ITEMS)]
+    """The need in whole units, for the virtual market."""
     rate: Rate | None = None
-    """Lowers the enrolled rate. Only a session's first report sets it."""
+    """Lowers the enrolled rate there. Only a session's first report sets it."""
+    demands: Annotated[tuple[Demand, ...], Meta(max_length=MAX_DEMANDS)] = ()
+    """The need itself. All of the session's energy counts towards it."""
+    overdue: Demand | None = None
+    """Up to this much, the session's energy is wanted as soon as its price allows."""
 
     def __post_init__(self) -> None:
+        if any(later.value > earlier.value for earlier, later in pairwise(self.demands)):
+            raise ValueError("the values of demands must not rise")
         for index, (earlier, later) in enumerate(pairwise(self.values), 1):
             if later > earlier:
                 raise ValueError(
@@ -63,13 +79,45 @@ class Reading(Struct, frozen=True, gc=False):
     """How much of the session's energy so far was outside the auction."""
 
 
+class Leg(Struct, frozen=True, gc=False):
+    """Time in which the car was seen, and could charge, under one report."""
+
+    revision: Count
+    start: Time
+    end: Time
+    """The leaving time, until something ends it sooner."""
+    watts: Watts
+    from_wh: WattHours
+    """The auction energy before it. Its own runs up to where the next leg's begins."""
+
+
+class Spell(Struct, frozen=True, gc=False):
+    """Energy outside the auction that had one cause."""
+
+    cause: Name
+    watts: Watts
+    from_wh: WattHours
+    """The outside energy before it."""
+
+
 class Metering(Struct, frozen=True, kw_only=True):
     plugged_at: Time
     start_wh: WattHours
     readings: Annotated[tuple[Reading, ...], Meta(max_length=MOST_ITEMS)] = ()
     left_at: Time | None = None
+    legs: Annotated[tuple[Leg, ...], Meta(max_length=MOST_ITEMS)] | None = None
+    spells: Annotated[tuple[Spell, ...], Meta(max_length=MOST_ITEMS)] = ()
 
     def __post_init__(self) -> None:
+        end, wh = self.plugged_at, 0
+        for index, leg in enumerate(self.legs or ()):
+            if not end <= leg.start <= leg.end or leg.from_wh < wh:
+                raise ValueError(f"legs[{index}] runs backwards")
+            if leg.end - leg.start > 3600 * LONGEST_STAY_HOURS:
+                raise ValueError(f"legs[{index}] is longer than any stay")
+            end, wh = leg.end, leg.from_wh
+        if any(new.from_wh < old.from_wh for old, new in pairwise(self.spells)):
+            raise ValueError("spells run backwards")
         if self.left_at is not None and self.left_at < self.plugged_at:
             raise ValueError("left_at is before plugged_at")
         for index, (old, new) in enumerate(pairwise((self.opening, *self.readings))):
@@ -105,7 +153,13 @@ class Draw(Struct, frozen=True):
 class SlotPrices(Struct, frozen=True, gc=False):
     slot: Slot
     prices: tuple[Money, ...]
-    """Of the first, second, ... unit taken in the slot."""
+    """Of the first, second, ... tier. The last goes on."""
+
+
+class SlotShare(Struct, frozen=True, gc=False):
+    slot: Slot
+    wh: tuple[WattHours, ...]
+    """What the household's other chargers have had of each tier."""
 
 
 class Target(Struct, frozen=True, gc=False):
@@ -113,14 +167,18 @@ class Target(Struct, frozen=True, gc=False):
 
     slot: Slot
     wh: WattHours
+    watts: Watts = 0
+    """The power to do it at. More is taken where the target needs it."""
 
 
 class Line(Struct, frozen=True, gc=False):
     slot: Slot
-    """For a unit, the slot that lent its price. For outside energy, the slot it flowed in."""
+    """The slot that lent its price. For outside energy, the slot that it flowed in."""
     wh: WattHours
     price: Money
     amount: int
+    cause: Name | None = None
+    """Of outside energy."""
 
 
 class Correction(Struct, frozen=True):
@@ -163,8 +221,14 @@ class Update(Struct, frozen=True, kw_only=True):
     outside: Draw | None = None
     store: Name = "0"
     """Names the agent's store. A new name means that the old one was lost."""
-    watts: Annotated[int, Meta(ge=0, le=10**7)] = 0
+    watts: Watts = 0
     """The power at the latest reading."""
+    at: Time = 0
+    """When the meter was last looked at."""
+    car_watts: Watts = 0
+    """The most that the car can be counted on to take."""
+    stalled: bool = False
+    """It cannot be counted on at all just now: it is away, refuses, or is held back at home."""
 
 
 class Receipt(Struct, frozen=True, kw_only=True):
@@ -185,9 +249,9 @@ class Plan(Struct, frozen=True, kw_only=True):
     first_slot: Slot
     last_slot: Slot
     prices: tuple[SlotPrices, ...]
-    """A slot whose costs are unpublished has none yet."""
+    """Those that are fixed, and any that a ratchet keeps from falling."""
     estimates: tuple[SlotPrices, ...] = ()
-    """For those slots. They bind nobody."""
+    """For the other slots. They bind nobody."""
     fixed_through: Slot
     """Up to this slot, prices are final and targets are commands. Later ones may change."""
     targets: tuple[Target, ...]
@@ -196,6 +260,12 @@ class Plan(Struct, frozen=True, kw_only=True):
     expected_cost: int
     curtailed_wh: WattHours = 0
     """Energy that the prices promised, but that the feeder cannot carry."""
+    leave_at: Time = 0
+    """Where the leg's room ends."""
+    ceiling_wh: WattHours = 0
+    """The auction energy that may be in by the end of slot `fixed_through`."""
+    unpublished_from: Slot | None = None
+    """The first slot of the stay whose costs are a guess."""
 
 
 class Ack(Struct, frozen=True, kw_only=True):
@@ -214,6 +284,9 @@ class Bill(Struct, frozen=True, kw_only=True):
     outside: tuple[Line, ...]
     total: int
     curtailed_wh: WattHours = 0
+    shared: tuple[SlotShare, ...] = ()
+    at_cost: tuple[Slot, ...] = ()
+    """Slots that were reported so late that their stored costs stand in for their prices."""
 
     @property
     def billed_wh(self) -> int:

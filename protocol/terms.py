@@ -8,6 +8,10 @@ from protocol.money import LARGEST, share
 
 LONGEST_STAY_HOURS = 96
 HIGHEST_RATE = 16
+CATCH_UP_SECONDS = 120
+"""How long into the next slot a car has to make up a target, before that is planned again."""
+DEADLINE_MARGIN_SECONDS = 120
+"""Charging aims to end this long before the leaving time, as cars are slow to start."""
 
 Money = Annotated[int, Meta(ge=-LARGEST, le=LARGEST)]
 Currency = Annotated[str, Meta(pattern=r"^[A-Z]{3}\Z", description="three capitals, such as EUR")]
@@ -56,12 +60,24 @@ class Terms(Struct, frozen=True, kw_only=True):
     def start_of(self, slot: int) -> int:
         return slot * self.slot_seconds
 
+    def slots_between(self, start: int, end: int) -> range:
+        """Those with any part from `start` to `end`."""
+        return range(self.slot_at(start), self.slot_up_to(end) + 1) if start < end else range(0)
+
+    def seconds_in(self, slot: int, start: int, end: int) -> int:
+        opens = slot * self.slot_seconds
+        return max(0, min(end, opens + self.slot_seconds) - max(start, opens))
+
     def last_slot(self, first_slot: int, leave_at: int) -> int:
         """The last slot to end by `leave_at`, within the longest stay."""
         return min(self.slot_at(leave_at), first_slot + self.longest_stay_slots) - 1
 
     def per_unit(self, per_kwh: int) -> int:
         return share(per_kwh, self.unit_wh, 1000)
+
+    def bounded_per_unit(self, per_kwh: int) -> int:
+        """Within what a message can carry."""
+        return max(-LARGEST, min(LARGEST, self.per_unit(per_kwh)))
 
     def per_kwh(self, per_unit: int) -> int:
         return share(per_unit, 1000, self.unit_wh)

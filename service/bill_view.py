@@ -7,10 +7,33 @@ from rich.console import Group
 from rich.text import Text
 
 from protocol.billing import Statement
-from protocol.messages import Line
+from protocol.messages import Bill, Line
 from protocol.money import show
 from service.local_time import show_time
 from service.terminal import kwh, printable, table
+
+CAUSES = {
+    "charge_now": "Charge now",
+    "fallback": "Must-have energy, with no market",
+    "welcome": "Welcome charge",
+    "last_start": "In one go, to spare a pause",
+    "failsafe": "Wallbox's failsafe, while the agent was off",
+    "uncommanded": "Drawn against the command",
+}
+
+
+def cause_label(line: Line) -> str:
+    """Why energy was outside the auction."""
+    return CAUSES.get(line.cause or "", "Outside the auction")
+
+
+def leg_spans(bill: Bill) -> list[tuple[int, int, int]]:
+    """From, until and watts of each time that lent its prices."""
+    left_at = bill.metering.left_at or 0
+    cap = round(bill.terms.cap_watts)
+    return [
+        (leg.start, min(leg.end, left_at), min(leg.watts, cap)) for leg in bill.metering.legs or ()
+    ]
 
 
 def check_label(differences: Sequence[str] | None) -> str:
@@ -22,9 +45,12 @@ def check_label(differences: Sequence[str] | None) -> str:
 def remarks(statement: Statement) -> str:
     """For a list of bills."""
     curtailed, corrected = bool(statement.bill.curtailed_wh), bool(statement.corrections)
-    return (
-        check_label(statement.differences) + ", curtailed" * curtailed + ", corrected" * corrected
-    )
+    labels = {
+        check_label(statement.differences): True,
+        "curtailed": curtailed,
+        "corrected": corrected,
+    }
+    return ", ".join(label for label, holds in labels.items() if holds)
 
 
 def bill_view(statement: Statement, zone: tzinfo) -> Group:
@@ -42,13 +68,17 @@ def bill_view(statement: Statement, zone: tzinfo) -> Group:
         return what, when(line.slot), kwh(line.wh), per_kwh(line.price), amount
 
     charges = [
-        *(row(f"Unit {number}", line) for number, line in enumerate(bill.units, 1)),
-        *(row("Outside the auction", line) for line in bill.outside),
+        *(row("As planned", line) for line in bill.units),
+        *(row(cause_label(line), line) for line in bill.outside),
         ("Total", "", kwh(bill.billed_wh), "", show(bill.total, currency)),
     ]
     chosen = {line.slot for line in bill.units}
     menu = [
-        (when(slot.slot), ", ".join(map(per_kwh, slot.prices)), "used" * (slot.slot in chosen))
+        (
+            when(slot.slot),
+            ", ".join(map(per_kwh, slot.prices)),
+            "used" if slot.slot in chosen else "",
+        )
         for slot in bill.prices
         if bill.first_slot <= slot.slot <= bill.last_slot
     ]
@@ -58,6 +88,9 @@ def bill_view(statement: Statement, zone: tzinfo) -> Group:
     ]
     stay = " to ".join(show_time(at or 0, zone) for at in (metering.plugged_at, metering.left_at))
     notes = [f"Check by the charger: {check_label(differences)}", *(differences or ())]
+    for start, end, watts in leg_spans(bill):
+        span = " to ".join(show_time(at, zone, "%a %H:%M") for at in (start, end))
+        notes.append(f"The lowest prices were picked from {span}, at up to {watts / 1000:.3g} kW.")
     if bill.curtailed_wh:
         notes.append(
             f"Curtailed: the feeder was full, so {bill.curtailed_wh / 1000:g} kWh that you would "
@@ -71,7 +104,7 @@ def bill_view(statement: Statement, zone: tzinfo) -> Group:
     return Group(
         Text(f"Session {bill.session}, {stay}\n", "bold"),
         table(("", "Price of", ">kWh", f">{currency}/kWh", f">{currency}"), charges, "Charges"),
-        table(("Slot", f">{currency}/kWh", ""), menu, "Prices of the stay"),
+        table(("From", f">{currency}/kWh", ""), menu, "Prices of the stay"),
         table(("At", ">Meter kWh", ">Outside so far"), readings, "Meter readings"),
         Text("\n".join(map(printable, notes))),
     )

@@ -22,6 +22,7 @@ from aggregator.ledger.chargers import load_chargers
 from aggregator.ledger.corrections import add_correction
 from aggregator.ledger.markets import MarketLedger
 from aggregator.ledger.orders import order_settlement
+from aggregator.market.legs import leaves_at
 from aggregator.market.session import Session
 from aggregator.market.settlement import Settle
 from aggregator.verify import Verifier
@@ -122,9 +123,7 @@ def settle(
 
 
 def _under_way(session: Session, now: float) -> bool:
-    terms, bid = session.terms, session.bid
-    ends = terms.start_of(bid.last_slot + 1) if bid else 0
-    due = max(ends, session.metering.latest.at) + OVERDUE_SECONDS
+    due = max(leaves_at(session), session.metering.latest.at) + OVERDUE_SECONDS
     return session.live and not session.held and now < due
 
 

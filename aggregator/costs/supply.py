@@ -74,17 +74,23 @@ class SupplyModel:
             step=terms.per_unit(settings.extra_car_cost),
             limit=self.limit(slot),
             published=published is not None,
+            limit_watts=self.limit_watts(slot),
         )
 
     def price_changes(self, now: int) -> list[int]:
         return self.prices.changes(now)
 
     def limit(self, slot: int) -> int | None:
-        """The feeder carries the households' load too, and solar relieves it."""
+        """In whole units."""
+        watts = self.limit_watts(slot)
+        return None if watts is None else int(watts // self._terms.tier_watts)
+
+    def limit_watts(self, slot: int) -> int | None:
+        """The cars' part. The feeder carries the households' load too, and solar relieves it."""
         if self._settings.limit_kw is None:
             return None
-        feeder_wh = round(self._settings.limit_kw * self._terms.slot_seconds / 3.6)
-        return max(0, (feeder_wh + self.surplus_wh(slot)) // self._terms.unit_wh)
+        surplus_watts = self.surplus_wh(slot) * 3600 // self._terms.slot_seconds
+        return max(0, round(1000 * self._settings.limit_kw) + surplus_watts)
 
     def surplus_wh(self, slot: int) -> int:
         quarters = range(self._terms.start_of(slot), self._terms.start_of(slot + 1), QUARTER_HOUR)

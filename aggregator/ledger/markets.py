@@ -1,25 +1,29 @@
 """A market's state in the ledger. All that one step changed is committed together."""
 
 import zlib
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
+import structlog
 from sqlalchemy import Connection, Engine, Row, Table, select
 
 from aggregator.ledger import schema
 from aggregator.ledger.corrections import find_corrections
 from aggregator.ledger.step import StepWriter
-from aggregator.market.market import Changes, Key, MarketState
-from aggregator.market.session import Bid, Session
-from aggregator.mechanism import FORECAST_DAYS, CostCurve, Ratchet, Report
+from aggregator.market.changes import Changes, Key, MarketState
+from aggregator.market.gate import REPORT_REACH_DAYS
+from aggregator.market.session import Bid, Phase, Session, report_name
+from aggregator.mechanism import CostCurve, Ratchet, Report, Reports
 from protocol.messages import Bill, Correction
 from protocol.parsing import InputError
 from protocol.terms import Terms
 
 T = TypeVar("T")
+
+log = structlog.get_logger()
 
 
 @dataclass(frozen=True)
@@ -48,10 +52,11 @@ class MarketLedger:
                 return None
             rates = dict(msgspec.json.decode(row.households))
             prices = np.frombuffer(zlib.decompress(row.prices), "<i8").astype(np.int64)
+            since = row.next_slot - REPORT_REACH_DAYS * self.terms.slots_per_day
             costs = select(slots.slot, slots.costs).where(
-                slots.market == self.market, slots.slot >= row.first_slot
+                slots.market == self.market, slots.slot >= since
             )
-            states = select(sessions.state).where(
+            states = select(*sessions).where(
                 sessions.market == self.market, sessions.retired_at.is_(None)
             )
             return MarketState(
@@ -59,34 +64,33 @@ class MarketLedger:
                     row.first_slot, row.next_slot, rates, prices.reshape(sum(rates.values()), -1)
                 ),
                 {slot: _curve(text) for slot, text in db.execute(costs)},
-                [
-                    _session(text)
-                    for text in db.scalars(states.order_by(sessions.charger, sessions.session))
-                ],
-                self._history(db, row.next_slot - FORECAST_DAYS * self.terms.slots_per_day),
+                list(_readable(db.execute(states.order_by(sessions.charger, sessions.session)))),
+                self._history(db, since),
             )
 
     def _history(self, db: Connection, since_slot: int) -> list[Report]:
-        """The last version of each recent report. The market drops those that it holds anyway."""
-        reports = schema.reports.c
+        """The last version of each recent report."""
+        reports, latest = schema.reports.c, Reports()
         query = select(*reports).where(
             reports.market == self.market, reports.from_slot >= since_slot
         )
-        latest = {
-            (row.charger, row.session): row for row in db.execute(query.order_by(reports.from_slot))
-        }
-        return [
-            bid.report(row.charger, row.session, row.household)
-            for row in latest.values()
-            if (bid := msgspec.json.decode(row.bid, type=Bid)).first_slot <= bid.last_slot
-        ]
+        for row in db.execute(query.order_by(reports.from_slot)).mappings():
+            latest.put(*stored_report(row))
+        return list(latest)
+
+    def costs(self, wanted: Collection[int]) -> dict[int, CostCurve]:
+        """Of those of the slots that have been cleared."""
+        slots = schema.slots.c
+        query = select(slots.slot, slots.costs).filter_by(market=self.market)
+        with self.engine.begin() as db:
+            rows = db.execute(query.where(slots.slot.in_(wanted)))
+            return {slot: _curve(text) for slot, text in rows}
 
     def sessions(self, wanted: Collection[Key]) -> dict[Key, Session]:
         """Those of them that have ever been stored."""
         with self.engine.begin() as db:
-            found = {
-                key: _session(row.state) for key, row in self._rows(db, schema.sessions, wanted)
-            }
+            rows = (row for _, row in self._rows(db, schema.sessions, wanted))
+            found = {(each.charger, each.id): each for each in _readable(rows)}
             billed = self._rows(db, schema.bills, set(wanted) - found.keys())
             return found | {key: _session_of_bill(row) for key, row in billed}
 
@@ -138,15 +142,28 @@ def _session_of_bill(row: Row[Any]) -> Session:
         id=row.session,
         household=row.household,
         terms=bill.terms,
+        phase=Phase.CHECKED,
         seq=0,
         metering=bill.metering,
         bill=bill,
-        differences=tuple(msgspec.json.decode(row.differences) or ()),
+        differences=tuple(msgspec.json.decode(row.differences or "[]") or ()),
     )
 
 
-def _session(text: str) -> Session:
-    return msgspec.json.decode(text, type=Session)
+def stored_report(row: Mapping[Any, Any]) -> tuple[str, Report | None]:
+    """From a row of the reports table, with its name."""
+    name = report_name(row["charger"], row["session"])
+    return name, msgspec.json.decode(row["bid"], type=Bid).report(name, row["household"])
+
+
+def _readable(rows: Iterable[Row[Any]]) -> Iterator[Session]:
+    """A damaged one is left out. Its charger's next update says all that a bill needs."""
+    for row in rows:
+        try:
+            yield msgspec.json.decode(row.state, type=Session)
+        except msgspec.DecodeError as error:
+            name = report_name(row.charger, row.session)
+            log.error("a stored session cannot be read", session=name, cause=str(error))
 
 
 def _curve(text: str) -> CostCurve:

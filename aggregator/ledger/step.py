@@ -10,9 +10,9 @@ from aggregator.ledger import schema
 from aggregator.ledger.archive import KEEP_DAYS, archive_before
 from aggregator.ledger.corrections import add_correction
 from aggregator.ledger.rows import replace_rows, to_json
+from aggregator.market.changes import Changes
 from aggregator.market.gate import ClearedSlot
-from aggregator.market.market import Changes
-from aggregator.market.session import Bid, Session
+from aggregator.market.session import Bid, Phase, Session
 from aggregator.mechanism import Ratchet
 from protocol.billing import energy_by_slot
 from protocol.terms import Terms
@@ -68,7 +68,7 @@ class StepWriter:
         rows = [row(each, None) for each in changes.sessions.values()]
         # A bill made without its charger's last word may need correcting, however late that comes.
         rows += [
-            row(each, changes.cleared[-1].slot if each.settled_wh is None else _NEVER)
+            row(each, changes.cleared[-1].slot if each.phase is Phase.CHECKED else _NEVER)
             for each in changes.retired.values()
         ]
         replace_rows(self.db, schema.sessions, rows)
@@ -122,7 +122,7 @@ class StepWriter:
             market=self.market, charger=bindparam("whose"), session=bindparam("which")
         )
         rows = [
-            {"whose": each.charger, "which": each.id, "differences": to_json(each.differences)}
+            {"whose": each.charger, "which": each.id, "differences": to_json(each.doubts)}
             for each in checked
         ]
         self.db.execute(query, rows)

@@ -1,14 +1,10 @@
-"""Clearing one slot: price it for every household, then command the cars that are plugged in."""
+"""Pricing one slot for every household. The live market and `verify` both do it here."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 from msgspec import Struct
 
-from aggregator.market.energy import beside_outside_draws, expected_wh, set_targets
-from aggregator.market.plans import Estimate, issue_plan, slot_prices
-from aggregator.market.rules import Rules
-from aggregator.market.session import Session
 from aggregator.mechanism import (
     CostCurve,
     Forecast,
@@ -16,15 +12,18 @@ from aggregator.mechanism import (
     Outlook,
     Ratchet,
     Report,
-    Stay,
+    Reports,
     Supply,
     exact_prices,
+    fix_prices,
     reprice,
-    schedule,
 )
+from protocol.terms import LONGEST_STAY_HOURS
 
-OVERSTAY_SECONDS = 24 * 3600
-"""Prices are kept this far past the longest stay, for energy outside the auction."""
+MAX_MEMORY_DAYS = 7
+"""Reports are kept as long as any setting could want them, so that it can change at any hour."""
+REPORT_REACH_DAYS = MAX_MEMORY_DAYS + LONGEST_STAY_HOURS // 24 + 1
+"""No report that is kept came, or began, longer ago."""
 
 
 class GateInputs(Struct, frozen=True, kw_only=True):
@@ -36,27 +35,10 @@ class GateInputs(Struct, frozen=True, kw_only=True):
     memory: int
     later_costs: tuple[CostCurve, ...]
     households: tuple[tuple[str | None, int], ...] | None
-    """With their rates. Given once a day, and when they have changed."""
-
-
-def price_gate(
-    mechanism: Mechanism,
-    ratchet: Ratchet,
-    supply: Supply,
-    past: list[Report],
-    inputs: GateInputs,
-    slots_per_day: int,
-) -> Forecast:
-    """`past` is every report that the forecast may learn from, those of the virtual market too."""
-    slot = ratchet.next_slot
-    reports = [each for each in past if each.departure >= slot - inputs.memory]
-    if mechanism.pricing is not exact_prices:
-        reports.sort(key=lambda each: each.id)  # Other rules break ties by order.
-    forecast = mechanism.forecaster(
-        past, Outlook(slot, slot + inputs.horizon, supply.end_slot, slots_per_day)
-    )
-    reprice(mechanism, ratchet, supply, reports, forecast.priced, inputs.horizon)
-    return forecast
+    """With their tiers. Given once a day, and when they have changed."""
+    ratchet: bool = True
+    """Whether open prices were raised too (Eq. 1), or this slot's alone were worked out."""
+    scarcity: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,77 +46,44 @@ class ClearedSlot:
     slot: int
     costs: CostCurve
     missed: bool
-    """It was priced too late to command, so the agents followed their last plans."""
+    """It was priced well after its start, so the agents had been following their last plans."""
     cars: int
     units: int
     curtailed_cars: int
     inputs: GateInputs
 
 
-def in_virtual_market(session: Session, rules: Rules, slot: int) -> bool:
-    bid, memory = session.bid, rules.memory_seconds // rules.terms.slot_seconds
-    return bid is not None and max(bid.first_slot, slot - memory) <= bid.last_slot
-
-
-@dataclass(frozen=True)
-class Gate:
-    rules: Rules
-    ratchet: Ratchet
+@dataclass(frozen=True, slots=True)
+class VirtualMarket:
     supply: Supply
-    inputs: GateInputs
-    """The supply goes past their horizon, to hold the stays of expected cars."""
-    estimate: Estimate
-
-    def clear(
-        self, sessions: Sequence[Session], history: Iterable[Report], missed: bool
-    ) -> tuple[ClearedSlot, list[Session]]:
-        """Clear the ratchet's next slot. Return its record, and the sessions that changed."""
-        rules, ratchet, slot = self.rules, self.ratchet, self.ratchet.next_slot
-        past = [*history, *(each.report() for each in sessions if each.has_slots)]
-        forecast = price_gate(
-            rules.mechanism, ratchet, self.supply, past, self.inputs, rules.terms.slots_per_day
-        )
-
-        priced = [each for each in sessions if each.live and _within_reach(each, slot)]
-        for each in priced:
-            each.prices |= slot_prices(
-                ratchet, each.household, range(slot, slot + 1), each.terms.rate
-            )
-
-        present = [each for each in priced if each.covers(slot)]
-        units = 0
-        if missed:
-            for each in present:
-                issue_plan(each, ratchet, self.estimate, each.curtailed_wh)
-        else:
-            ahead = self.supply.between(slot, self.supply.end_slot)
-            units = self._command(
-                beside_outside_draws(ahead, priced, rules.terms), present, forecast
-            )
-        curtailed = sum(each.curtailed_wh > 0 for each in present)
-        return ClearedSlot(
-            slot, self.supply[slot], missed, len(present), units, curtailed, self.inputs
-        ), priced
-
-    def _command(self, supply: Supply, present: list[Session], forecast: Forecast) -> int:
-        slot = supply.first_slot
-        stays = [_stay(session, slot) for session in present]
-        awards = schedule(self.rules.mechanism, self.ratchet, supply, stays, forecast.futures)
-        for session, stay, award in zip(present, stays, awards, strict=True):
-            set_targets(session, slot, award.plan, award.promise, award.ceiling)
-            # A cut in slots that have passed no longer shows in the award, but the gap remains.
-            session.was_cut |= award.curtailed > 0
-            short = max(0, award.promise - stay.delivered - sum(award.plan)) * session.was_cut
-            issue_plan(session, self.ratchet, self.estimate, short * session.terms.unit_wh)
-        return sum(award.plan[0] for award in awards)
+    reports: list[Report]
+    forecast: Forecast
 
 
-def _within_reach(session: Session, slot: int) -> bool:
-    terms = session.terms
-    end = session.metering.plugged_at + terms.longest_stay_seconds + OVERSTAY_SECONDS
-    return session.covers(slot) or terms.start_of(slot) < end
+def price_gate(
+    mechanism: Mechanism,
+    ratchet: Ratchet,
+    reports: Reports,
+    costs: Mapping[int, CostCurve],
+    inputs: GateInputs,
+    slots_per_day: int,
+) -> VirtualMarket:
+    """Fix the prices of the ratchet's next slot. `costs` has every slot up to that one."""
+    slot = ratchet.next_slot
+    reports.forget(slot - MAX_MEMORY_DAYS * slots_per_day)
+    first, bidding = reports.span(slot, inputs.memory).start, reports.in_market(slot, inputs.memory)
+    curves = [*(costs[each] for each in range(first, slot + 1)), *inputs.later_costs]
+    supply = Supply(first, [with_scarcity(each, inputs.scarcity) for each in curves])
+    if mechanism.pricing is not exact_prices:
+        bidding.sort(key=lambda each: each.id)  # Other rules break ties by order.
+    outlook = Outlook(slot, slot + inputs.horizon, supply.end_slot, slots_per_day)
+    forecast = mechanism.forecaster(reports, outlook)
+    if inputs.ratchet:
+        reprice(mechanism, ratchet, supply, bidding, forecast.priced, inputs.horizon)
+    else:
+        fix_prices(mechanism, ratchet, supply, [*bidding, *forecast.priced])
+    return VirtualMarket(supply, bidding, forecast)
 
 
-def _stay(session: Session, slot: int) -> Stay:
-    delivered = expected_wh(session, slot) // session.terms.unit_wh
-    return Stay(session.report(), delivered, charging=slot - 1 in session.targets)
+def with_scarcity(curve: CostCurve, scarcity: int | None) -> CostCurve:
+    return curve if curve.limit is None else replace(curve, scarcity=scarcity)

@@ -1,4 +1,4 @@
-"""One market: its gates, and what each message from a charger does.
+"""One market: its gates, and where each message from a charger goes.
 
 Every gate that is due runs before a message is looked at. So a report counts from the first gate
 after it was received, whatever the charger's clock says. The shell stores `take_changes()` before
@@ -7,76 +7,35 @@ it sends anything.
 
 import contextlib
 import gc
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
-from datetime import UTC
 
 from msgspec.structs import replace
 
-from aggregator import mechanism
-from aggregator.market.gate import ClearedSlot, Gate, GateInputs, in_virtual_market
-from aggregator.market.plans import quote, slot_prices
+from aggregator.market import legs
+from aggregator.market.changes import Changes, Key, MarketState
+from aggregator.market.gate import REPORT_REACH_DAYS, ClearedSlot, GateInputs, price_gate
+from aggregator.market.intake import Intake, StoredCosts
+from aggregator.market.planner import Planner
+from aggregator.market.plans import BEYOND_SECONDS
+from aggregator.market.prices import PriceList
+from aggregator.market.register import Register
 from aggregator.market.rules import CostSource, Enrolment, Rules
-from aggregator.market.session import Bid, Session
-from aggregator.market.settlement import (
-    Settle,
-    bill_for,
-    closed,
-    continued_to,
-    impossible,
-)
-from aggregator.mechanism import FORECAST_DAYS, CostCurve, Ratchet, Supply
-from protocol.messages import (
-    Ack,
-    Correction,
-    Hello,
-    Metering,
-    Receipt,
-    Refusal,
-    Report,
-    Up,
-    Update,
-    Verdict,
-    Welcome,
-)
+from aggregator.market.session import Session
+from aggregator.market.settlement import Settle, closed
+from aggregator.mechanism import CostCurve, Ratchet
+from protocol.messages import Ack, Hello, Receipt, Refusal, Up, Update, Verdict, Welcome
 from protocol.terms import Terms
-from service.local_time import show_time
 
-CLOCK_SKEW_SECONDS = 300
-"""How far ahead of ours a charger's clock may be."""
-MOST_SESSIONS = 100
-"""For one charger, open or billed within the last day."""
-LATEST_COMMAND = 0.25
-"""Once this share of a slot has gone, new commands would only upset the plans under way."""
+__all__ = ["Changes", "Key", "Market", "MarketState", "opening_state"]
 
-Key = tuple[str, str]
-"""A charger and its name for a session."""
-
-
-@dataclass
-class MarketState:
-    ratchet: Ratchet
-    past_costs: dict[int, CostCurve] = field(default_factory=dict)
-    sessions: Iterable[Session] = ()
-    history: Iterable[mechanism.Report] = ()
-    """The last week's reports of retired sessions, to forecast from."""
-
-
-@dataclass
-class Changes:
-    sessions: dict[Key, Session] = field(default_factory=dict)
-    bids: list[tuple[Session, Bid]] = field(default_factory=list)
-    billed: list[Session] = field(default_factory=list)
-    checked: list[Session] = field(default_factory=list)
-    retired: dict[Key, Session] = field(default_factory=dict)
-    """Settled, and out of the virtual market: no longer held in memory."""
-    cleared: list[ClearedSlot] = field(default_factory=list)
-    corrections: list[tuple[str, Correction]] = field(default_factory=list)
-    orders: list[Settle] = field(default_factory=list)
-    ratchet: Ratchet | None = None
-    seconds: float = 0
-    """How long they took to make and store, which the shell measures."""
-    replies: list[tuple[str, Welcome | Receipt | Refusal]] = field(default_factory=list)
+DAY_SECONDS = 24 * 3600
+MISSED_SHARE = 0.25
+"""A slot counts as missed when this much of it has gone before its gate runs."""
+MAX_TIERS = 64
+"""Of one household. The last tier's price goes on."""
+MAX_REPLANNED = 500
+"""With more cars plugged in, one that finds the feeder full waits for the next gate."""
 
 
 def opening_state(rules: Rules, now: float) -> MarketState:
@@ -98,17 +57,23 @@ def _collector_paused() -> Iterator[None]:
 
 
 class Market:
-    def __init__(self, rules: Rules, costs: CostSource, state: MarketState) -> None:
-        self._rules, self._costs = rules, costs
-        self.ratchet, self._past_costs = state.ratchet, state.past_costs
-        self._chargers: Mapping[str, Enrolment] = {}
+    def __init__(
+        self,
+        rules: Rules,
+        costs: CostSource,
+        state: MarketState,
+        stored_costs: StoredCosts = lambda slots: {},
+    ) -> None:
+        self._rules, self.ratchet, self._stored_costs = rules, state.ratchet, stored_costs
+        self._register = Register(state.sessions, state.history)
+        self._register.changes.ratchet = self.ratchet
+        self._prices = PriceList(rules, costs, self.ratchet, state.past_costs)
+        self._intake = Intake(self._register, self._prices, self._past_costs)
+        self._planner = Planner(rules.terms, self._prices, self._register.guard)
         self._households: tuple[tuple[str | None, int], ...] = ()
-        self._history = {report.id: report for report in state.history}
-        self._sessions: dict[str, dict[str, Session]] = {}
-        for session in state.sessions:
-            self.recall(session)
-        self._estimates: dict[int, int] = {}
-        self._changes = Changes(ratchet=self.ratchet)
+        for session in self.sessions():
+            with self._register.guard(session):
+                self._planner.count(session, rules.terms.start_of(self.ratchet.next_slot - 1))
 
     @property
     def next_gate(self) -> int:
@@ -116,247 +81,169 @@ class Market:
 
     def enrol(self, chargers: Mapping[str, Enrolment]) -> None:
         """Set who may speak. A charger that no longer may is no longer planned for."""
-        if chargers is self._chargers:
+        if chargers is self._register.chargers:
             return
-        self._chargers = chargers
-        rates: dict[str | None, int] = {}
+        self._register.enrol(chargers)
+        tiers: Counter[str | None] = Counter()
         for each in chargers.values():
-            rates[each.household] = max(each.rate, rates.get(each.household, 1))
-        self.ratchet.enrol(rates)
-        self._changes.ratchet = self.ratchet
+            tiers[each.household] = min(MAX_TIERS, tiers[each.household] + each.rate)
+        self.ratchet.enrol(tiers)
+        self._register.changes.ratchet = self.ratchet
         for session in self.sessions():
             if session.live and session.charger not in chargers:
-                self._supersede(session)
+                self._intake.supersede(session)
 
     def settle(self, now: float, order: Settle) -> None:
         self.advance(now)
-        self._changes.orders.append(order)
+        self._register.changes.orders.append(order)
         if (session := self.find(order.charger, order.session)) and session.bill is None:
-            self._settle(session, closed(session.metering, int(now), order.wh), "by the operator")
+            with self._register.guard(session):
+                metering = closed(session.metering, int(now), order.wh)
+                self._intake.settle(session, metering, "by the operator")
 
     def sessions(self) -> Iterator[Session]:
-        return (session for named in self._sessions.values() for session in named.values())
+        return iter(self._register)
 
     def find(self, charger: str, session: str) -> Session | None:
-        return self._sessions.get(charger, {}).get(session)
+        return self._register.find(charger, session)
 
     def just_retired(self, charger: str, session: str) -> Session | None:
         """Take back one whose retirement has not been stored yet."""
-        return self._changes.retired.pop((charger, session), None)
+        return self._register.changes.retired.pop((charger, session), None)
 
     def recall(self, session: Session) -> None:
         """Hold a stored session, so that a late repeat of its messages cannot open it anew."""
-        self._sessions.setdefault(session.charger, {})[session.id] = session
-        self._history.pop(f"{session.charger}/{session.id}", None)
+        self._register.hold(session)
 
     def take_changes(self) -> Changes:
-        changes, self._changes = self._changes, Changes()
+        changes, self._register.changes = self._register.changes, Changes()
         return changes
 
     def advance(self, now: float) -> None:
         """Run every gate that is due, in order."""
         while now >= self.next_gate:
             with _collector_paused():
-                self._gate(now)
+                self._gate(int(now))
 
     def receive(self, now: float, charger: str, message: Up) -> None:
         self.advance(now)
-        if charger not in self._chargers:
+        if charger not in self._register.chargers:
             return
+        replies = self._register.changes.replies
         if isinstance(message, Hello):
-            self._changes.replies.append((charger, self._on_hello(now, charger, message)))
+            own = self._register.of_charger(charger)
+            unbilled = tuple(each.id for each in own if each.bill is None)
+            terms = self._terms_of(charger)
+            replies.append((charger, Welcome(terms, int(now), message.sent_at, unbilled)))
         elif isinstance(message, Update):
-            self._changes.replies.append((charger, self._on_update(now, charger, message)))
+            replies.append((charger, self._on_update(int(now), charger, message)))
         elif session := self.find(charger, message.session):
             self._on_answer(session, message)
 
-    def _gate(self, now: float) -> None:
-        terms, slot = self._rules.terms, self.ratchet.next_slot
-        sessions = list(self.sessions())
-        bids = [s.bid for s in sessions if s.bid and in_virtual_market(s, self._rules, slot)]
-        first = min([slot, *(bid.first_slot for bid in bids)])
-        # The horizon is a setting, or a long stay would start its own ratchet early. Only a stay
-        # from before that setting was lowered can reach past it.
-        last = max([slot + terms.longest_stay_slots, *(bid.last_slot for bid in bids)])
-        end = last + 1 + terms.longest_stay_slots
-        curves = [self._past_costs.get(s) or self._costs(s) for s in range(first, end)]
-        self._estimates = {s: curve.costs[0] for s, curve in enumerate(curves, first)}
+    def _on_update(self, now: int, charger: str, update: Update) -> Receipt | Refusal:
+        try:
+            reply = self._intake.on_update(now, charger, self._terms_of(charger), update)
+            for session in self._register.of_charger(charger):
+                if not session.live:
+                    self._planner.count(session, now)
+                elif legs.plan_is_stale(session):
+                    self._plan_again(session, now)
+        except Exception as error:  # One home's bad state never stops the market for the others.
+            self._register.changes.failures.append(((charger, update.session), error))
+            return Refusal("session: the aggregator failed on it, and has told its operator")
+        return reply
 
-        missed = now > terms.start_of(slot) + LATEST_COMMAND * terms.slot_seconds
-        households = tuple(self.ratchet.rates.items())
-        news, self._households = households != self._households, households
-        inputs = GateInputs(
-            mechanism=self._rules.mechanism_name,
-            alpha=self._rules.mechanism.alpha,
-            horizon=last + 1 - slot,
-            memory=self._rules.memory_seconds // terms.slot_seconds,
-            later_costs=tuple(curves[slot + 1 - first :]),
-            households=households if news or slot % terms.slots_per_day == 0 else None,
-        )
-        gate = Gate(self._rules, self.ratchet, Supply(first, curves), inputs, self._estimate)
-        record, changed = gate.clear(sessions, self._history.values(), missed)
-        self._past_costs[slot] = record.costs
-        self._changes.cleared.append(record)
-        self._changes.ratchet = self.ratchet
-        for session in changed:
-            self._changed(session)
-        self._forget(min(first, slot - terms.longest_stay_slots), sessions)
-
-    def _forget(self, before_slot: int, sessions: list[Session]) -> None:
-        self.ratchet.forget_before(before_slot)
-        self._past_costs = {s: c for s, c in self._past_costs.items() if s >= before_slot}
-        for session in sessions:
-            bidding = in_virtual_market(session, self._rules, self.ratchet.next_slot)
-            if session.differences is not None and not bidding:
-                del self._sessions[session.charger][session.id]
-                self._changes.retired[session.charger, session.id] = session
-                if session.has_slots:
-                    self._history[session.report().id] = session.report()
-        oldest = self.ratchet.next_slot - FORECAST_DAYS * self._rules.terms.slots_per_day
-        self._history = {name: r for name, r in self._history.items() if r.arrival >= oldest}
-
-    def _on_hello(self, now: float, charger: str, hello: Hello) -> Welcome:
-        own = self._sessions.get(charger, {}).values()
-        unbilled = tuple(each.id for each in own if each.bill is None)
-        return Welcome(self._terms_of(charger), int(now), hello.sent_at, unbilled)
-
-    def _on_update(self, now: float, charger: str, update: Update) -> Receipt | Refusal:
-        metering, session = update.metering, self.find(charger, update.session)
-        if (latest := max(metering.latest.at, metering.left_at or 0)) > now + CLOCK_SKEW_SECONDS:
-            return Refusal(
-                f"metering: {show_time(latest, UTC)} UTC is in the future: check the clock"
-            )
-        if session is None and len(self._sessions.get(charger, ())) >= MOST_SESSIONS:
-            return Refusal(f"session: this charger has had {MOST_SESSIONS} too recently")
-        if session is not None and session.bill is not None:
-            self._after_the_bill(now, session, update)
-        elif session is None or update.seq > session.seq:
-            session = session or self._open(charger, update)
-            session.seq = update.seq
-            session.metering = metering
-            session.watts = update.watts
-            session.outside = (int(now), update.outside) if update.outside else None
-            session.held = impossible(metering)
-            if metering.left_at is not None and session.held:
-                self._end_bid(session, self.ratchet.next_slot - 1)
-            elif metering.left_at is not None:
-                self._bill(session)
-            elif update.report is not None:
-                self._on_report(now, session, update.report)
-            self._changed(session)
-        return Receipt(session=update.session, seq=update.seq, problem=session.problem)
-
-    def _after_the_bill(self, now: float, session: Session, update: Update) -> None:
-        """A bill stands. If it was made without the charger's last word, a correction follows."""
-        bill, metering = session.bill, update.metering
-        if bill is None or metering.left_at is None or session.settled_wh is None:
-            return
-        if not session.held and not impossible(metering) and metering.total_wh > session.settled_wh:
-            amount = bill_for(replace(session, metering=metering)).total - bill.total
-            wh = metering.total_wh - session.settled_wh
-            entry = Correction(session.id, int(now), wh, amount, "the charger's last readings came")
-            self._changes.corrections.append((session.charger, entry))
-        # The charger is back, so it gets the bill and has its say.
-        session.settled_wh, session.differences = None, None
-        self._changed(session)
-
-    def _open(self, charger: str, update: Update) -> Session:
-        terms, plugged_at = self._terms_of(charger), update.metering.plugged_at
-        household = self._chargers[charger].household
-        since = range(
-            max(terms.slot_at(plugged_at), self.ratchet.first_slot), self.ratchet.next_slot
-        )
-        session = Session(
-            charger=charger,
-            id=update.session,
-            household=household,
-            terms=terms,
-            seq=update.seq,
-            metering=update.metering,
-            store=update.store,
-            prices=slot_prices(self.ratchet, household, since, terms.rate),
-        )
-        # A charger holds one car. Messages can overtake each other, so plug-in times decide which.
-        for other in self._sessions.get(charger, {}).values():
-            later = other.metering.plugged_at > plugged_at
-            session.superseded |= later and (other.live or other.store != session.store)
-            if other.store != session.store and not later and other.bill is None and not other.held:
-                metering = closed(continued_to(other.metering, session.metering), plugged_at)
-                self._settle(other, metering, "after its charger's store was lost")
-            elif other.live and not later:
-                self._supersede(other)
-        self.recall(session)
-        return session
-
-    def _on_report(self, now: float, session: Session, report: Report) -> None:
-        old, terms, slot = session.bid, session.terms, self.ratchet.next_slot
-        if old is not None and report.revision <= old.revision:
-            return
-        if session.superseded:
-            session.problem = "report: this charger has begun a later session"
-            return
-        if report.leave_at <= now:
-            session.problem = (
-                f"report.leave_at: {show_time(report.leave_at, UTC)} UTC is in the past"
-            )
-            return
-        first_slot = old.first_slot if old else slot
-        # Slots that have been cleared for this stay remain part of it.
-        cleared = min(old.last_slot, slot - 1) if old else slot - 1
-        session.problem = None
-        session.bid = Bid(
-            revision=report.revision,
-            from_slot=slot,
-            first_slot=first_slot,
-            last_slot=max(terms.last_slot(first_slot, report.leave_at), cleared),
-            values=report.values,
-            rate=old.rate if old else min(report.rate or terms.rate, terms.rate),
-        )
-        self._changes.bids.append((session, session.bid))
-        quote(session, self.ratchet, self._estimate)
-
-    def _bill(self, session: Session) -> None:
-        session.bill = bill_for(session)
-        self._changes.billed.append(session)
-        self._end_bid(session, session.terms.slot_up_to(session.metering.left_at or 0))
-
-    def _settle(self, session: Session, metering: Metering, how: str) -> None:
-        heard_the_end, session.metering = session.metering.left_at is not None, metering
-        self._bill(session)
-        if not heard_the_end:
-            session.settled_wh = metering.total_wh
-            session.differences = (f"settled {how}",)
-            self._changes.checked.append(session)
-
-    def _supersede(self, session: Session) -> None:
-        session.superseded = True
-        self._end_bid(session, self.ratchet.next_slot - 1)
-
-    def _end_bid(self, session: Session, last_slot: int) -> None:
-        """Leaving is a last change of mind, or a car long gone would go on bidding up prices."""
-        if session.bid is not None and last_slot < session.bid.last_slot:
-            session.bid = replace(
-                session.bid, from_slot=self.ratchet.next_slot, last_slot=last_slot
-            )
-            self._changes.bids.append((session, session.bid))
-        self._changed(session)
+    def _plan_again(self, session: Session, now: int) -> None:
+        own = [each for each in self._register.of_household(session) if each.live]
+        self._tell(self._planner.plan_some(own, now))
+        if session.curtailed_wh and not session.stalled:
+            everyone = [each for each in self.sessions() if each.live]
+            if len(everyone) <= MAX_REPLANNED:
+                session.basis, session.was_cut = None, False
+                self._tell(self._planner.plan_all(everyone, now, now, tell_all=False))
 
     def _on_answer(self, session: Session, answer: Ack | Verdict) -> None:
         if isinstance(answer, Verdict):
-            if session.bill is not None and session.differences is None:
-                session.differences = answer.differences
-                self._changes.checked.append(session)
-                self._changed(session)
+            self._intake.on_verdict(session, answer)
         elif session.plan is not None and session.plan.seq == answer.seq:
             session.acked = True
-            self._changed(session)
+            self._register.changed(session)
+
+    def _gate(self, now: int) -> None:
+        rules, terms, prices = self._rules, self._rules.terms, self._prices
+        slot, start = self.ratchet.next_slot, terms.start_of(self.ratchet.next_slot)
+        prices.look_again()
+        prices.past_costs[slot] = costs = prices.costs(slot)
+        inputs = self._inputs(slot)
+        reports, day = self._register.reports, terms.slots_per_day
+        market = price_gate(rules.mechanism, self.ratchet, reports, prices.past_costs, inputs, day)
+
+        live = [each for each in self.sessions() if each.live]
+        for session in live:
+            with self._register.guard(session):
+                # Prices go on being kept for a car that overstays, for energy outside the auction.
+                end = session.metering.plugged_at + session.terms.longest_stay_seconds
+                if start < max(end + DAY_SECONDS, legs.leaves_at(session)):
+                    session.prices |= prices.own(session, range(slot, slot + 1))
+                    self._register.changed(session)
+        planned = []
+        if now < self.next_gate:
+            prices.estimate_from(market, inputs.horizon + BEYOND_SECONDS // terms.slot_seconds)
+            self._planner.futures = market.forecast.futures
+            planned = self._planner.plan_all(live, now, max(now, start), tell_all=True)
+            self._tell(planned)
+
+        self._register.changes.cleared.append(
+            ClearedSlot(
+                slot=slot,
+                costs=costs,
+                missed=now > start + MISSED_SHARE * terms.slot_seconds,
+                cars=sum(each.bid is not None and each.bid.last_slot >= slot for each in live),
+                units=round(self._planner.planned_wh(slot) / terms.unit_wh),
+                curtailed_cars=sum(each.curtailed_wh > 0 for each in planned),
+                inputs=inputs,
+            )
+        )
+        self._register.changes.ratchet = self.ratchet
+        self.ratchet.forget_before(slot - terms.longest_stay_slots)
+        prices.past_costs.pop(slot - REPORT_REACH_DAYS * day, None)
+        self._register.retire(terms.start_of(slot + 1) - DAY_SECONDS)
+
+    def _inputs(self, slot: int) -> GateInputs:
+        rules, terms = self._rules, self._rules.terms
+        memory = rules.memory_seconds // terms.slot_seconds
+        # The horizon is a setting, or a long stay would start its own ratchet early. Only a stay
+        # from before that setting was lowered can reach past it.
+        reach = self._register.reports.span(slot, memory).stop
+        horizon = max(1 + terms.longest_stay_slots, reach - slot)
+        # Costs go past the horizon, to hold the stays of expected cars.
+        later = range(slot + 1, slot + horizon + terms.longest_stay_slots)
+        households, known = tuple(self.ratchet.rates.items()), self._households
+        self._households = households
+        return GateInputs(
+            mechanism=rules.mechanism_name,
+            alpha=rules.mechanism.alpha,
+            horizon=horizon,
+            memory=memory,
+            later_costs=tuple(map(self._prices.costs, later)),
+            households=households
+            if households != known or not slot % terms.slots_per_day
+            else None,
+            ratchet=rules.ratchet,
+            scarcity=rules.scarcity,
+        )
+
+    def _past_costs(self, slots: list[int]) -> dict[int, CostCurve]:
+        held = self._prices.past_costs
+        older = [slot for slot in slots if slot not in held]
+        return {s: held[s] for s in slots if s in held} | (
+            self._stored_costs(older) if older else {}
+        )
+
+    def _tell(self, sessions: Iterable[Session]) -> None:
+        for session in sessions:
+            self._register.changed(session)
 
     def _terms_of(self, charger: str) -> Terms:
-        enrolment = self._chargers[charger]
+        enrolment = self._register.chargers[charger]
         return replace(self._rules.terms, rate=enrolment.rate, watts=enrolment.watts)
-
-    def _estimate(self, slot: int) -> int:
-        return self._estimates[slot] if slot in self._estimates else self._costs(slot).costs[0]
-
-    def _changed(self, session: Session) -> None:
-        self._changes.sessions[session.charger, session.id] = session

@@ -1,100 +1,105 @@
-"""What a session is told: its prices, a quote between gates, and the plan after each."""
+"""What a session is told: its targets, its prices, and what it can expect to pay."""
 
-from collections.abc import Callable
+from collections import Counter
 
-from aggregator.market.energy import expected_wh, set_targets
-from aggregator.market.session import Session
-from aggregator.mechanism import UNAVAILABLE, UNPRICED, Ratchet, affordable, payment
-from protocol.billing import listed
-from protocol.messages import Plan, Target
+from aggregator.market.claims import Claim
+from aggregator.market.household import shares
+from aggregator.market.legs import basis_of
+from aggregator.market.prices import PriceList, is_flat
+from protocol.billing import bought_by_leg, listed
+from protocol.menu import cheapest
+from protocol.messages import Plan, SlotPrices, Target
+from protocol.money import share
 
-Estimate = Callable[[int], int]
-"""What stands in for a slot's price while its costs are unpublished."""
-
-
-def slot_prices(
-    ratchet: Ratchet, household: str | None, slots: range, rate: int
-) -> dict[int, tuple[int, ...]]:
-    """The prices that exist. A slot that the ratchet has not reached is left out."""
-    flat = ratchet.window(household, slots.start, slots.stop - 1, rate)
-    prices = dict(zip(slots, zip(*[iter(flat)] * rate, strict=True), strict=True))
-    if UNPRICED not in flat and UNAVAILABLE not in flat:
-        return prices
-    return {
-        slot: tuple(price for price in ranks if UNPRICED < price < UNAVAILABLE)
-        for slot, ranks in prices.items()
-        if ranks[0] != UNPRICED
-    }
+BEYOND_SECONDS = 2 * 3600
+"""Estimates go on this far past the leaving time, so that a later one can be quoted."""
 
 
-def fixed_prices(session: Session) -> dict[int, tuple[int, ...]]:
-    rate = session.bid.rate if session.bid else 1
-    return {slot: prices[:rate] for slot, prices in session.prices.items()}
+def targets_for(claim: Claim, energy: Counter[int]) -> dict[int, int]:
+    """The last target before the claim begins, and then one for each slot with `energy`."""
+    session, wh = claim.session, claim.done_wh
+    first = session.terms.slot_at(claim.begin)
+    targets = dict([each for each in session.targets.items() if each[0] < first][-1:])
+    if not session.whole_slots:
+        # The agent finishes a past target, so that must be no more than was counted on.
+        targets = {slot: min(target, wh) for slot, target in targets.items()}
+    for slot in sorted(+energy):
+        wh += energy[slot]
+        targets[slot] = min(wh, claim.ceilings.get(slot, wh))
+    return targets
 
 
-def quote(session: Session, ratchet: Ratchet, estimate: Estimate) -> None:
-    """Answer a report from the prices of the last gate.
-
-    Its plan takes the cheapest slots, and so keeps within the ceiling. The next gate replaces it,
-    unless the link is lost first.
-    """
-    bid = session.bid
+def issue_plan(claim: Claim, targets: dict[int, int], blocked_wh: int, prices: PriceList) -> None:
+    session, terms, bid = claim.session, claim.session.terms, claim.session.bid
     assert bid is not None
-    slot, menu = ratchet.next_slot, _menu(session, _prices(session, ratchet), estimate)
-    delivered = expected_wh(session, slot) // session.terms.unit_wh
-    promise = affordable(bid.values, [price for price, _ in menu])
-    missing = max(0, promise - delivered)
-    plan = [0] * (bid.last_slot - slot + 1)
-    for planned in [each for _, each in menu if each >= slot][:missing]:
-        plan[planned - slot] += 1
-    set_targets(session, slot, plan, promise)
-    issue_plan(session, ratchet, estimate)
+    fixed_through = prices.ratchet.next_slot - 1
+    ceiling = 0 if session.whole_slots else claim.ceilings[fixed_through]
+    for slot, wh in (*targets.items(), (fixed_through, ceiling)):
+        if wh > session.allowance.get(slot, 0):
+            session.allowance[slot] = wh
+    # A cut in slots that have passed shows only as energy that no longer fits.
+    session.was_cut |= blocked_wh > terms.late_stop_wh
+    curtailed = blocked_wh + claim.unreachable_wh if session.was_cut else 0
 
-
-def issue_plan(
-    session: Session, ratchet: Ratchet, estimate: Estimate, curtailed_wh: int = 0
-) -> None:
-    """Put the session's targets and its latest prices into a new message."""
-    bid, unit_wh = session.bid, session.terms.unit_wh
-    assert bid is not None
-    prices = _prices(session, ratchet)
-    ahead = [wh for slot, wh in session.targets.items() if slot >= ratchet.next_slot - 1]
-    promised_wh = max([expected_wh(session, ratchet.next_slot), *ahead])
-    menu = [price for price, _ in _menu(session, prices, estimate)]
-    window = range(bid.first_slot, bid.last_slot + 1)
-    session.acked = False
+    first, last = terms.slot_at(session.metering.plugged_at), terms.slot_up_to(claim.leg.end)
+    quoted, tiers = last + BEYOND_SECONDS // terms.slot_seconds, terms.rate
+    if session.whole_slots:
+        first, last, quoted, tiers = bid.first_slot, bid.last_slot, bid.last_slot, bid.rate
+    ahead = range(fixed_through + 1, quoted + 1)
+    promised = max([claim.done_wh, *targets.values()])
+    session.targets, session.basis, session.acked = targets, basis_of(session, claim.leg), False
     session.plan = Plan(
         session=session.id,
         seq=session.plan.seq + 1 if session.plan else 0,
         revision=bid.revision,
-        terms=session.terms,
-        first_slot=bid.first_slot,
-        last_slot=bid.last_slot,
-        prices=listed(prices),
-        estimates=listed({s: [estimate(s)] * bid.rate for s in window if s not in prices}),
-        fixed_through=ratchet.next_slot - 1,
-        targets=tuple(Target(*target) for target in sorted(session.targets.items())),
-        promised_wh=promised_wh,
-        expected_cost=payment(menu, round(promised_wh / unit_wh)),
-        curtailed_wh=curtailed_wh,
+        terms=terms,
+        first_slot=first,
+        last_slot=last,
+        prices=listed(claim.known),
+        estimates=tuple(
+            SlotPrices(slot, _padded(prices.estimate(slot), tiers, session.whole_slots))
+            for slot in ahead
+            if slot not in claim.known
+        ),
+        fixed_through=fixed_through,
+        targets=_commands(claim, targets, prices),
+        promised_wh=promised,
+        expected_cost=_expected_cost(claim, promised),
+        curtailed_wh=curtailed if curtailed > terms.late_stop_wh else 0,
+        leave_at=claim.leg.end,
+        ceiling_wh=ceiling,
+        unpublished_from=next(
+            (s for s in range(ahead.start, last + 1) if not prices.costs(s).published), None
+        ),
     )
 
 
-def _prices(session: Session, ratchet: Ratchet) -> dict[int, tuple[int, ...]]:
-    bid = session.bid
-    assert bid is not None
-    ahead = range(ratchet.next_slot, bid.last_slot + 1)
-    return fixed_prices(session) | slot_prices(ratchet, session.household, ahead, bid.rate)
+def _padded(prices: tuple[int, ...], tiers: int, in_full: bool) -> tuple[int, ...]:
+    """An agent from before legs reads a unit from each price."""
+    return (prices + prices[-1:] * tiers)[:tiers] if in_full else prices[:tiers]
 
 
-def _menu(
-    session: Session, prices: dict[int, tuple[int, ...]], estimate: Estimate
-) -> list[tuple[int, int]]:
-    """Each price of the stay with its slot, cheapest first."""
-    bid = session.bid
-    assert bid is not None
-    return sorted(
-        (price, slot)
-        for slot in range(bid.first_slot, bid.last_slot + 1)
-        for price in (prices[slot] if slot in prices else [estimate(slot)] * bid.rate)
-    )
+def _commands(claim: Claim, targets: dict[int, int], prices: PriceList) -> tuple[Target, ...]:
+    """Full power, at which cars lose least, unless the load in the slot matters."""
+    terms, commands, before = claim.session.terms, [], claim.done_wh
+    for slot, wh in targets.items():
+        watts, seconds = claim.watts, terms.seconds_in(slot, claim.begin, claim.end)
+        if not seconds:
+            watts = 0
+        elif not is_flat(prices.costs(slot)):
+            watts = min(watts, max(0, wh - before) * 3600 // seconds)
+        commands.append(Target(slot, wh, watts))
+        before = max(before, wh)
+    return tuple(commands)
+
+
+def _expected_cost(claim: Claim, promised_wh: int) -> int:
+    session, leg = claim.session, claim.leg
+    past = bought_by_leg(session.terms, session.metering, session.prices, shares(session))
+    cost = sum(o.price * o.wh for each, bought in past if each.start < leg.start for o in bought)
+    # An estimate counts the household's own report, which its price will not.
+    most = max((each.value for each in claim.demands), default=None)
+    for offer in cheapest(claim.likely, promised_wh - leg.from_wh):
+        guessed = most is not None and offer.slot not in claim.known
+        cost += offer.wh * (min(offer.price, most or 0) if guessed else offer.price)
+    return share(cost, 1, session.terms.unit_wh)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from aggregator.mechanism import CostCurve, Mechanism
+from aggregator.mechanism import CostCurve, Mechanism, greedy_prices
 from protocol.terms import Terms
 
 CostSource = Callable[[int], CostCurve]
@@ -28,3 +28,16 @@ class Rules:
     """How long before its start a slot is cleared."""
     memory_seconds: int = 24 * 3600
     """How long after its last slot a report stays in the virtual market."""
+    scarcity_cap: int | None = None
+    """Per kWh: the most that the limit adds to a price. By default twice the standard rate."""
+
+    @property
+    def scarcity(self) -> int:
+        """For a unit."""
+        cap = 2 * abs(self.terms.standard_rate) if self.scarcity_cap is None else self.scarcity_cap
+        return self.terms.per_unit(cap)
+
+    @property
+    def ratchet(self) -> bool:
+        """The paper's pricing keeps Eq. 1 to the letter. Otherwise an open price may fall."""
+        return self.mechanism.pricing is greedy_prices

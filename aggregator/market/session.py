@@ -1,14 +1,40 @@
 """One stay as the market knows it: all that must survive a restart."""
 
+from enum import StrEnum, auto
+
 from msgspec import Struct, field
 
 from aggregator import mechanism
-from protocol.messages import Bill, Draw, Metering, Plan
+from protocol.messages import Bill, Draw, Metering, Plan, Report
 from protocol.terms import Terms
 
 
+class Phase(StrEnum):
+    OPEN = auto()
+    """The car is there, and is planned for."""
+    SUPERSEDED = auto()
+    """Its charger has begun a later session, or was revoked, without closing this one."""
+    HELD = auto()
+    """It has ended, but its readings wait for the operator."""
+    SETTLED = auto()
+    """Billed without its charger's last word."""
+    BILLED = auto()
+    """The bill waits for the charger's verdict."""
+    CHECKED = auto()
+
+
+TRANSITIONS = {
+    Phase.OPEN: {Phase.SUPERSEDED, Phase.HELD, Phase.SETTLED, Phase.BILLED},
+    Phase.SUPERSEDED: {Phase.HELD, Phase.SETTLED, Phase.BILLED},
+    Phase.HELD: {Phase.SETTLED, Phase.BILLED},
+    Phase.SETTLED: {Phase.BILLED},
+    Phase.BILLED: {Phase.CHECKED},
+    Phase.CHECKED: set[Phase](),
+}
+
+
 class Bid(Struct, frozen=True, kw_only=True):
-    """A report as it was accepted, in slots. A short stay may hold no whole slot."""
+    """A report as the virtual market sees it, in slots. It may hold none."""
 
     revision: int
     from_slot: int
@@ -18,15 +44,22 @@ class Bid(Struct, frozen=True, kw_only=True):
     values: tuple[int, ...]
     rate: int
 
-    def report(self, charger: str, session: str, household: str) -> mechanism.Report:
-        return mechanism.Report(
-            f"{charger}/{session}",
-            household,
-            self.first_slot,
-            self.last_slot,
-            self.values,
-            self.rate,
-        )
+    def report(self, name: str, household: str) -> mechanism.Report | None:
+        if self.last_slot < self.first_slot:
+            return None
+        first, last = self.first_slot, self.last_slot
+        return mechanism.Report(name, household, first, last, self.values, self.rate)
+
+
+class Basis(Struct, frozen=True):
+    """What a plan took for granted. When that no longer holds, the plan is made again."""
+
+    revision: int
+    leg_start: int
+    watts: int
+    stalled: bool
+    busy_until: int
+    """With energy outside the auction."""
 
 
 class Session(Struct, kw_only=True):
@@ -35,57 +68,80 @@ class Session(Struct, kw_only=True):
     household: str
     terms: Terms
     """As they were when it began."""
+    phase: Phase = Phase.OPEN
+    store: str = "0"
+
+    # The charger's latest word.
     seq: int
     metering: Metering
     watts: int = 0
+    looked_at: int = 0
+    car_watts: int = 0
+    stalled: bool = False
+    outside: tuple[int, Draw] | None = None
+    """When we heard of energy to be taken outside the auction, and how much."""
+    held: str | None = None
+    """Why its readings cannot be believed."""
 
+    asked: Report | None = None
     bid: Bid | None = None
     problem: str | None = None
-    store: str = "0"
-    held: str | None = None
-    """Why its readings wait for the operator."""
-    settled_wh: int | None = None
-    """If it was billed without its charger's last word: the energy accounted for so far."""
-    superseded: bool = False
-    """Its charger has begun a later session without closing this one."""
+    """Why its latest report was not accepted."""
 
     prices: dict[int, tuple[int, ...]] = field(default_factory=dict)
     """The household's fixed prices, by slot. Kept here, as the bill may be days away."""
+    at_cost: list[int] = field(default_factory=list)
+    shared: dict[int, list[int]] = field(default_factory=dict)
+
+    basis: Basis | None = None
     targets: dict[int, int] = field(default_factory=dict)
     """By slot: commands up to the last gate, and the plan beyond it."""
     allowance: dict[int, int] = field(default_factory=dict)
-    """By slot: the highest target in any plan, since the agent may have lost the later ones."""
+    """By slot: the most that any plan allowed, since the agent may have lost the later ones."""
     was_cut: bool = False
-    outside: tuple[int, Draw] | None = None
-    """When we heard of energy to be taken outside the auction, and how much."""
-
     plan: Plan | None = None
     acked: bool = False
+
     bill: Bill | None = None
+    settled_wh: int | None = None
+    """While it is settled: the energy accounted for so far."""
+    settled_how: str | None = None
     differences: tuple[str, ...] | None = None
-    """The agent's verdict on the bill, once it has come."""
+    """The agent's verdict on the bill."""
+
+    def become(self, phase: Phase) -> None:
+        if phase is not self.phase and phase not in TRANSITIONS[self.phase]:
+            raise ValueError(f"a session that is {self.phase} cannot become {phase}")
+        self.phase = phase
+
+    @property
+    def name(self) -> str:
+        return report_name(self.charger, self.id)
 
     @property
     def live(self) -> bool:
-        return self.bill is None and not self.superseded and self.metering.left_at is None
+        return self.phase is Phase.OPEN
+
+    @property
+    def whole_slots(self) -> bool:
+        """Its agent is from before legs."""
+        return self.metering.legs is None
 
     @property
     def unanswered(self) -> Plan | Bill | None:
-        if self.bill is not None:
-            return self.bill if self.differences is None else None
+        if self.phase is Phase.BILLED:
+            return self.bill
         return self.plan if self.live and not self.acked else None
 
     @property
-    def has_slots(self) -> bool:
-        return self.bid is not None and self.bid.first_slot <= self.bid.last_slot
+    def doubts(self) -> tuple[str, ...] | None:
+        """What stands against its bill. None while the charger has yet to say."""
+        return (f"settled {self.settled_how}",) if self.phase is Phase.SETTLED else self.differences
 
     @property
     def curtailed_wh(self) -> int:
         return self.plan.curtailed_wh if self.plan else 0
 
-    def covers(self, slot: int) -> bool:
-        return self.bid is not None and self.bid.first_slot <= slot <= self.bid.last_slot
 
-    def report(self) -> mechanism.Report:
-        assert self.bid is not None
-        return self.bid.report(self.charger, self.id, self.household)
+def report_name(charger: str, session: str) -> str:
+    return f"{charger}/{session}"

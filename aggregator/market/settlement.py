@@ -6,7 +6,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from aggregator.market.energy import as_commanded
-from aggregator.market.plans import fixed_prices
+from aggregator.market.household import shares
 from aggregator.market.session import Session
 from protocol.billing import draw_up
 from protocol.messages import MOST_ITEMS, Bill, Metering, Reading
@@ -38,12 +38,16 @@ def impossible(metering: Metering) -> str | None:
 def bill_for(session: Session) -> Bill:
     terms, bid, metering = session.terms, session.bid, session.metering
     slot_left = terms.slot_up_to(metering.left_at or 0)
-    window = (bid.first_slot, bid.last_slot) if bid else (slot_left + 1, slot_left)
     # The agent sees the plug go a moment before it takes its last reading.
     until = max(slot_left, terms.slot_up_to(metering.latest.at))
-    prices = {slot: each for slot, each in fixed_prices(session).items() if slot <= until}
-    bill = draw_up(session.id, terms, as_commanded(session), *window, prices)
-    return replace(bill, curtailed_wh=session.curtailed_wh)
+    prices = {slot: each for slot, each in session.prices.items() if slot <= until}
+    window = (terms.slot_at(metering.plugged_at), slot_left)
+    if session.whole_slots:
+        window = (bid.first_slot, bid.last_slot) if bid else (slot_left + 1, slot_left)
+        prices = {slot: each[: bid.rate if bid else 1] for slot, each in prices.items()}
+    bill = draw_up(session.id, terms, as_commanded(session), *window, prices, shares(session))
+    at_cost = tuple(slot for slot in session.at_cost if slot in prices)
+    return replace(bill, curtailed_wh=session.curtailed_wh, at_cost=at_cost)
 
 
 def closed(metering: Metering, now: int, most_wh: int | None = None) -> Metering:

@@ -13,6 +13,7 @@ from aggregator.mechanism.frame import (
     ScheduleError,
     Stay,
     affordable,
+    fix_prices,
     payment,
     reprice,
     schedule,
@@ -20,6 +21,7 @@ from aggregator.mechanism.frame import (
 from aggregator.mechanism.online import Clearing, clearings, run_online
 from aggregator.mechanism.paper import greedy_prices, mip_schedule
 from aggregator.mechanism.ratchet import Ratchet
+from aggregator.mechanism.reports import Reports
 from aggregator.mechanism.scenario import Outcome, Scenario, SessionOutcome
 from aggregator.mechanism.types import (
     UNAVAILABLE,
@@ -56,6 +58,7 @@ __all__ = [
     "PricingRule",
     "Ratchet",
     "Report",
+    "Reports",
     "Scenario",
     "ScheduleError",
     "Scheduler",
@@ -67,6 +70,7 @@ __all__ = [
     "compile_kernels",
     "echo_forecast",
     "exact_prices",
+    "fix_prices",
     "flow_schedule",
     "greedy_prices",
     "mip_schedule",

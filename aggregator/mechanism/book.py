@@ -66,7 +66,7 @@ def pack(
     np.add.at(change, first, rates)
     np.add.at(change, last + 1, -rates)
     demand = np.cumsum(change[:-1]) + spare_units
-    cost_start, costs = _pack_costs(supply, demand.tolist(), running_maximum)
+    cost_start, costs = pack_costs(supply, demand.tolist(), running_maximum)
     return Book(
         first=first,
         last=last,
@@ -96,19 +96,14 @@ def offsets(lengths: Amounts) -> Amounts:
     return starts
 
 
-def _pack_costs(
-    supply: Supply, demand: list[int], running_maximum: bool
-) -> tuple[Amounts, Amounts]:
-    widths = [
-        units if curve.limit is None else min(units, curve.limit)
-        for curve, units in zip(supply.curves, demand, strict=True)
-    ]
-    cost_start = offsets(_array(widths) + 1)
+def pack_costs(supply: Supply, demand: list[int], running_maximum: bool) -> tuple[Amounts, Amounts]:
+    """A book's `cost_start` and `costs`, for up to `demand` units in each slot."""
+    rows = [curve.on_sale(units) for curve, units in zip(supply.curves, demand, strict=True)]
+    cost_start = offsets(_array([len(row) for row in rows]) + 1)
     costs = np.full(cost_start[-1], UNAVAILABLE, dtype=np.int64)
-    for curve, start, width in zip(supply.curves, cost_start.tolist(), widths, strict=False):
-        row = curve.first(width)
+    for curve, start, row in zip(supply.curves, cost_start.tolist(), rows, strict=False):
         flatten = running_maximum and curve.falls
-        costs[start : start + width] = np.maximum.accumulate(row) if flatten else row
+        costs[start : start + len(row)] = np.maximum.accumulate(row) if flatten else row
     return cost_start, costs
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from aggregator.mechanism.baselines.fcfs import run_fcfs
 from aggregator.mechanism.baselines.greedy import run_gcod, run_greedy
 from aggregator.mechanism.baselines.optimal import run_myopic, run_optimal
+from aggregator.mechanism.energy_schedule import NO_LIMIT, Block, Feeder, Job, schedule_energy
 from aggregator.mechanism.exact import exact_prices
 from aggregator.mechanism.flow import flow_schedule
 from aggregator.mechanism.forecast import echo_forecast
@@ -46,3 +47,5 @@ def compile_kernels(mechanism: Mechanism) -> None:
     """Run a tiny market, so that the first real gate does not wait for the compiler."""
     supply = Supply(0, [CostCurve((1,))] * 2)
     run_online(mechanism, Scenario(supply, [Report("car", "home", 0, 1, (2,))]))
+    feeder = Feeder(supply, 1, [1, 1], [0, 0], [NO_LIMIT] * 2)
+    schedule_energy(feeder, [Job(0, [1], [Block(1, 2, firm=True)])])

@@ -79,6 +79,17 @@ def reprice(
     ratchet.advance(offers, [curve.published for curve in known.curves[slot - known.first_slot :]])
 
 
+def fix_prices(
+    mechanism: Mechanism, ratchet: Ratchet, supply: Supply, reports: Sequence[Report]
+) -> None:
+    """Price the ratchet's next slot for good, and leave the later ones open to fall.
+
+    Truthfulness needs only the fixed prices. A promise then needs some other floor under the rest.
+    """
+    slot, supply = ratchet.next_slot, supply.marked_up(mechanism.alpha)
+    ratchet.advance(mechanism.pricing(slot, supply, reports, ratchet.rates, 1), [True])
+
+
 def schedule(
     mechanism: Mechanism,
     ratchet: Ratchet,

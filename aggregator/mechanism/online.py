@@ -7,6 +7,7 @@ from itertools import chain
 
 from aggregator.mechanism.frame import Award, Stay, payment, reprice, schedule
 from aggregator.mechanism.ratchet import Ratchet
+from aggregator.mechanism.reports import Reports
 from aggregator.mechanism.scenario import Outcome, Scenario, SessionOutcome
 from aggregator.mechanism.types import Mechanism, Outlook, Report
 
@@ -34,7 +35,7 @@ def clearings(mechanism: Mechanism, scenario: Scenario) -> Iterator[Clearing]:
 
     ratchet = Ratchet(supply.first_slot, supply.first_slot)
     ratchet.enrol({None: max(rates.values(), default=1)})
-    known: dict[str, Report] = {}
+    known = Reports()
     stays: list[Stay] = []
     end = max((report.departure + 1 for report in scenario.reports), default=supply.first_slot)
     arrivals_end = supply.end_slot
@@ -43,21 +44,22 @@ def clearings(mechanism: Mechanism, scenario: Scenario) -> Iterator[Clearing]:
     for slot in range(supply.first_slot, end):
         # Until its first report a household's prices are the outsider's, so it can enrol late.
         ratchet.enrol({report.household: rates[report.household] for report in arriving[slot]})
-        known |= {report.id: report for report in arriving[slot]}
+        for report in arriving[slot]:
+            known.put(report.id, report)
         stays += map(Stay, arriving[slot])
         ahead = scenario.horizon or supply.end_slot - slot
         end_slot = min(supply.end_slot, slot + 2 * ahead)
         outlook = Outlook(slot, min(arrivals_end, slot + ahead), end_slot, scenario.slots_per_day)
-        forecast = mechanism.forecaster(chain(scenario.history, known.values()), outlook)
-        oldest = supply.first_slot if scenario.memory is None else slot - scenario.memory
-        remembered = [report for report in known.values() if report.departure >= oldest]
+        forecast = mechanism.forecaster(chain(scenario.history, known), outlook)
+        remembered = known.in_market(slot, scenario.memory)
         near = supply.between(supply.first_slot, end_slot)
         reprice(mechanism, ratchet, near, remembered, forecast.priced, min(ahead, end_slot - slot))
         plans = schedule(mechanism, ratchet, supply, stays, forecast.futures)
         awards = list(zip(stays, plans, strict=True))
         yield Clearing(slot, ratchet, {stay.report.id: award for stay, award in awards})
         gone = [name for name, last_slot in scenario.left_early.items() if last_slot == slot]
-        known |= {name: replace(known[name], departure=slot) for name in gone}
+        for name in gone:
+            known.put(name, replace(known[name], departure=slot))
         stays = [
             Stay(stay.report, stay.delivered + award.plan[0], charging=award.plan[0] > 0)
             for stay, award in awards

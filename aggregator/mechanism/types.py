@@ -53,6 +53,10 @@ class CostCurve:
     """False while the costs are an estimate."""
     alpha: float = 1
     """A markup: each cost c counts as c + (alpha - 1) * |c|."""
+    scarcity: int | None = None
+    """If given, a unit past the limit is on sale, for this much more than the last that fits."""
+    limit_watts: int | None = None
+    """The limit before it was rounded down to units."""
 
     def __post_init__(self) -> None:
         if not self.costs:
@@ -75,7 +79,9 @@ class CostCurve:
     def cost(self, unit: int) -> int:
         """The cost of the `unit`-th unit, counting from 1."""
         if self.limit is not None and unit > self.limit:
-            return UNAVAILABLE
+            if self.scarcity is None:
+                return UNAVAILABLE
+            return replace(self, limit=None).cost(max(1, self.limit)) + self.scarcity
         listed = min(unit, len(self.costs))
         cost = self.costs[listed - 1] + self.step * (unit - listed)
         return cost + round((self.alpha - 1) * abs(cost))
@@ -89,6 +95,15 @@ class CostCurve:
         if self.alpha != 1:
             costs = costs + np.rint((self.alpha - 1) * np.abs(costs)).astype(np.int64)
         return costs
+
+    def on_sale(self, units: int) -> Amounts:
+        """The costs of as many of the first `units` units as can be had."""
+        if self.limit is None or units <= self.limit:
+            return self.first(units)
+        if self.scarcity is None:
+            return self.first(self.limit)
+        scarce = np.full(units - self.limit, self.cost(self.limit + 1), np.int64)
+        return np.concatenate((self.first(self.limit), scarce))
 
 
 @dataclass(frozen=True, slots=True)

@@ -145,7 +145,7 @@ class MarketData:
         return document | {
             "session": stay and stay.session,
             "plugged_at": stay and iso_utc(stay.metering.plugged_at),
-            "ends_at": plan and iso_utc(plan.terms.start_of(plan.last_slot + 1)),
+            "ends_at": plan and iso_utc(plan.leave_at or plan.terms.start_of(plan.last_slot + 1)),
             "kwh": _kwh(stay.metering.total_wh if stay else 0),
             "read_at": stay and iso_utc(stay.metering.latest.at),
             "promised_kwh": _kwh(plan.promised_wh if plan else 0),

@@ -1,5 +1,6 @@
 """What the car and the wallbox do with each command, as the meter sees it."""
 
+import math
 from typing import Annotated
 
 from msgspec import Meta, Struct
@@ -13,6 +14,14 @@ FLICKER_SECONDS = 30
 """For this long after a wake-up, the car may look unplugged."""
 WAKES_IN_A_ROW, WAKES_IN_A_STAY = 3, 6
 FULL_SECONDS = 600
+STEADY_SECONDS, STEADY_SHARE = 10, 0.03
+"""A power that has kept within this share for this long has stopped ramping."""
+COUNTED_SECONDS = 600
+"""With no power readings, the counter must run this long to show the power."""
+TRIAL_SECONDS = 50
+"""Less than it takes for a car to seem asleep."""
+MAX_TRIALS, TRIAL_GAP_SECONDS = 3, 3600
+LEAST_PAUSES_FOR_TRIAL = 3
 
 
 class CarSettings(Section, frozen=True, kw_only=True):
@@ -31,7 +40,16 @@ class CarWatch(Struct):
     within_limit_at: float = 0
     drew: bool = False
     """Whether it has taken anything since the offer began."""
+    offered_at: float = 0
     watts_per_amp: float | None = None
+    watts: float | None = None
+    """What it took when it was last offered all that it may have."""
+    most_watts: float = 0
+    run: tuple[float, float] | None = None
+    """Under this offer: since when the power has been steady, and at what. Or the counter then."""
+    steady: bool = False
+    trials: int = 0
+    trial_ends: float = 0
     pauses: int = 0
     wakes: int = 0
     wakes_in_a_row: int = 0
@@ -48,11 +66,47 @@ class CarWatch(Struct):
         if drawing and self.amps:
             self.drew, self.full, self.wakes_in_a_row = True, False, 0
             self.watts_per_amp = watts / self.amps if watts else self.watts_per_amp
+            self.most_watts = max(self.most_watts, watts or 0)
+        else:
+            self.run, self.steady = None, False
         self.full |= bool(self.amps) and self.drew and now >= self.obeyed_at + FULL_SECONDS
 
+    def measure(self, now: float, watts: float | None, total_wh: int, offered_watts: float) -> None:
+        """While it draws under a full offer."""
+        since, then = self.run = self.run or (now, total_wh if watts is None else watts)
+        if watts is None:
+            self.trial_ends, self.trials = 0, MAX_TRIALS  # A trial is too short to be counted.
+            if now >= since + COUNTED_SECONDS and total_wh > then:
+                self.watts, self.run = 3600 * (total_wh - then) / (now - since), (now, total_wh)
+                self.most_watts = max(self.most_watts, self.watts)
+        elif abs(watts - then) > STEADY_SHARE * then:
+            self.run, self.steady = (now, watts), False
+        elif now >= since + STEADY_SECONDS or watts >= (1 - STEADY_SHARE) * offered_watts:
+            self.watts, self.steady = watts, True
+
+    def on_trial(self, now: float, settings: CarSettings) -> bool:
+        """Whether a trial offer is under way. It begins one if its power is still unknown."""
+        if self.watts is not None or settings.kw is not None:
+            return False
+        spare = settings.most_pauses is None or settings.most_pauses >= LEAST_PAUSES_FOR_TRIAL
+        due = not self.trials or now >= self.trial_ends + TRIAL_GAP_SECONDS
+        if spare and due and self.trials < MAX_TRIALS and not self.amps:
+            self.trials, self.trial_ends = self.trials + 1, now + TRIAL_SECONDS
+        return now < self.trial_ends
+
+    def next_review(self, now: float) -> float:
+        """When it would have been steady, or seem asleep or full, if nothing changed."""
+        times = [self.run[0] + STEADY_SECONDS] if self.run and not self.steady else []
+        if self.amps and self.obeyed_at < now:
+            times += [self.obeyed_at + RESPONSE_SECONDS, self.obeyed_at + FULL_SECONDS]
+        return min((each for each in times if each > now), default=math.inf)
+
     def offer(self, now: float, amps: int) -> None:
+        if amps != self.amps:
+            self.run, self.steady = None, False
         if bool(amps) != bool(self.amps):
             self.obeyed_at, self.drew = now, False
+            self.offered_at = now if amps and not self.may_flicker(now) else self.offered_at
             self.pauses += not amps
         self.amps = amps
 

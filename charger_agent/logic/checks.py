@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 
+from charger_agent.logic.legs import ANSWER_SECONDS
+from charger_agent.logic.pacing import TRIAL_WH
 from charger_agent.logic.session import Session
-from protocol.billing import draw_up
+from protocol.billing import bought_by_leg, draw_up, energy_by_slot
 from protocol.messages import Bill, Plan
 from protocol.money import show
 from protocol.terms import Terms
@@ -12,11 +14,10 @@ from protocol.terms import Terms
 def check_plan(session: Session, plan: Plan) -> Iterator[str]:
     """Against the report that it answers, and the plan that it replaces."""
     report, previous = session.report, session.plan
-    asked_until = report.leave_at if report and report.revision == plan.revision else 0
-    if plan.last_slot < plan.terms.last_slot(plan.first_slot, asked_until):
-        yield "a plan ended the stay earlier than the report did"
-    if previous and previous.first_slot != plan.first_slot:
-        yield "a plan moved the first slot of the stay"
+    if report and report.revision == plan.revision and session.metering.legs is not None:
+        longest = session.metering.plugged_at + plan.terms.longest_stay_seconds
+        if plan.leave_at < min(report.leave_at, longest):
+            yield "a plan ended the stay earlier than the report did"
     yield from _check_ratchet(previous, {each.slot: each.prices for each in plan.prices})
 
 
@@ -32,20 +33,20 @@ def check_bill(session: Session, bill: Bill, terms: Terms) -> Iterator[str]:
         }
         terms, first_slot = plan.terms, plan.first_slot
         last_slot = plan.last_slot if session.answered else last_slot
-    own = draw_up(session.id, terms, metering, first_slot, last_slot, prices)
+    own = draw_up(session.id, terms, metering, first_slot, last_slot, prices, bill.shared)
 
     if bill.terms != terms:
         yield "the bill's terms are not those that the charger was given"
     if bill.metering != metering:
         yield f"the bill's meter readings are not the charger's, which show {metering.total_wh} Wh"
     if bill.units != own.units:
-        yield "the bill's units do not take the lowest prices of the stay"
+        yield "the bill's lines do not take the lowest prices of the stay"
     if bill.outside != own.outside:
         yield "the energy outside the auction is not billed as the charger measured and priced it"
     if bill.total != own.total:
         theirs, ours = (show(total, terms.currency) for total in (bill.total, own.total))
         yield f"the total is {theirs}, but the charger makes it {ours}"
-    if not session.ran_ahead_of_prices:
+    if not session.ran_ahead_of_prices and not bill.shared:
         yield from _check_values(session, bill)
 
 
@@ -59,9 +60,17 @@ def _check_ratchet(sent: Plan | None, prices: dict[int, tuple[int, ...]]) -> Ite
 
 
 def _check_values(session: Session, bill: Bill) -> Iterator[str]:
-    wh = 0
-    for line in bill.units:
-        unit = wh // bill.terms.unit_wh
-        if unit >= len(session.best_values) or line.price > session.best_values[unit]:
-            yield f"unit {unit + 1} costs more than the driver offered for it"
-        wh += line.wh
+    """The ceiling counts on a slot being stayed to its end, so a leg cut short is left out."""
+    terms, metering, values = bill.terms, bill.metering, session.best_values
+    flowed, _ = energy_by_slot(terms, metering)
+    prices = {each.slot: each.prices for each in bill.prices}
+    for leg, bought in bought_by_leg(terms, metering, prices):
+        wh, too_dear = leg.from_wh, 0
+        for offer in bought:
+            unit = wh // terms.unit_wh
+            if unit >= len(values) or offer.price > values[unit]:
+                too_dear += offer.wh
+            wh += offer.wh
+        whole = leg.end % terms.slot_seconds == 0 or not flowed[terms.slot_up_to(leg.end)]
+        if whole and too_dear > terms.late_stop_wh + leg.watts * ANSWER_SECONDS / 3600 + TRIAL_WH:
+            yield f"{too_dear / 1000:.1f} kWh cost more than the driver offered for them"

@@ -36,6 +36,7 @@ class Home:
     wiring: Wiring = field(default_factory=Wiring)
     car: CarSettings = field(default_factory=CarSettings)
     debounce_seconds: float = 5
+    failsafe_amps: int = 6
 
     @property
     def most_watts(self) -> float:

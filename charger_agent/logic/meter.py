@@ -19,6 +19,13 @@ LATE_REPLY_WH = 500
 CONFIRM_SECONDS = 30
 
 
+class MeterMark(Struct, frozen=True):
+    """The counter before any session, from which energy that nobody saw can be counted."""
+
+    at: int
+    meter_wh: int
+
+
 class Doubt(Struct):
     """A run of readings that agree with each other, but not with those before."""
 

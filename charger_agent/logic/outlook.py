@@ -1,23 +1,34 @@
-"""What a driver can expect of this stay, and an early warning when the car will be short."""
+"""What a driver can expect of this stay, and an early warning, with its cause, if that is short."""
 
-from dataclasses import dataclass
-from enum import StrEnum
+from dataclasses import dataclass, replace
+from enum import StrEnum, auto
+
+from msgspec import structs
 
 from charger_agent.logic.home import Home
+from charger_agent.logic.legs import TOLERANCE, car_watts
 from charger_agent.logic.profile import Need
+from charger_agent.logic.rollover import SLACK_WH
 from charger_agent.logic.session import Reason, Session
-from protocol.billing import energy_by_slot, outside_price
-from protocol.messages import Plan
+from protocol.billing import bought_by_leg, outside_by_tier, outside_offers
+from protocol.menu import Offer, after, cheapest, menu, sold
+from protocol.messages import Metering, Plan
 from protocol.money import share
 from protocol.terms import Terms
 
 
 class Shortage(StrEnum):
-    PRICE = "price"
-    FEEDER = "feeder"
-    LIMIT = "limit"
-    CAR = "car"
-    TIME = "time"
+    PRICE = auto()
+    FEEDER = auto()
+    LIMIT = auto()
+    CAR = auto()
+    FAULT = auto()
+    CAP = auto()
+    SLOW_CAR = auto()
+    TIME = auto()
+
+
+_LOST_TO = {Reason.FAULT: Shortage.FAULT, Reason.LIMITED: Shortage.LIMIT}
 
 
 @dataclass(frozen=True)
@@ -30,96 +41,127 @@ class Outlook:
     """Per kWh: the limit that would buy all of the must-have energy."""
     uncertain: bool = False
     """Some of the stay's prices are not known yet."""
+    watts: int = 0
+    """The power that it counts on."""
 
 
 def prices_of(plan: Plan | None) -> dict[int, tuple[int, ...]]:
-    return {each.slot: each.prices for each in plan.prices} if plan else {}
+    """With estimates for those that are open."""
+    return {each.slot: each.prices for each in (*plan.estimates, *plan.prices)} if plan else {}
 
 
 def charge_now_price(session: Session | None, terms: Terms, now: float) -> int:
-    """Per kWh, in this slot."""
-    prices = prices_of(session.plan if session else None)
-    return terms.per_kwh(outside_price(terms, prices.get(terms.slot_at(now), ())))
+    """Per kWh, in this slot, at the car's power."""
+    slot, update = terms.slot_at(now), session.update if session else None
+    tiers = prices_of(session.plan if session else None).get(slot, ())
+    offers = outside_offers(terms, slot, tiers, update.car_watts if update else 0, 1000)
+    return _cost(terms, list(offers))
 
 
-def outlook(session: Session, home: Home, terms: Terms | None, now: float) -> Outlook:
+def outlook(
+    session: Session, home: Home, terms: Terms | None, now: float, *, wallbox_answers: bool = True
+) -> Outlook:
     """From the market's plan if it has answered. Otherwise the fallback is what counts."""
-    need, done, plan = session.need, session.metering.total_wh, session.plan
-    coming = session.charge_now.until_wh - done if session.charge_now else 0
+    need, metering, plan = session.need, session.metering, session.plan
+    coming = max(0, session.charge_now.until_wh - metering.total_wh) if session.charge_now else 0
     if plan is None or not session.answered:
-        possible = home.most_watts * max(0, need.leave_at - now) / 3600
-        coming = max(coming, int(min(need.must_wh - done, possible)))
-        cost = share(terms.standard_rate, done + coming, 1000) if terms and not plan else None
-        return _warned(session, Outlook(done + coming, cost), Shortage.TIME)
-
-    quoted, wanted = quote(session, need, now), need.must_wh + need.extra_wh
-    assert quoted is not None
-    outside = session.metering.latest.outside_wh
-    # A promise counts on unpublished slots being cheap. The estimates say whether they will be.
-    bought = max(session.metering.auction_wh, min(plan.promised_wh, quoted.wh - outside))
-    # Charge now takes the place of energy that the plan would have brought.
-    bought -= min(
-        bought - session.metering.auction_wh, coming, max(0, outside + coming + bought - wanted)
-    )
-    cost = share(plan.expected_cost, bought, plan.promised_wh or 1) + _outside_cost(session, plan)
-    cost += share(charge_now_price(session, plan.terms, now), coming, 1000)
-    expected = Outlook(outside + coming + bought, cost, None, quoted.enough_price, quoted.uncertain)
-    return _warned(session, expected, Shortage.FEEDER if plan.curtailed_wh else quoted.shortage)
-
-
-def quote(session: Session, need: Need, now: float) -> Outlook | None:
-    """What `need` would get at the last prices that were sent. It needs no link."""
-    if (plan := session.plan) is None:
-        return None
-    terms = plan.terms
-    prices = prices_of(plan)
-    outside = session.metering.latest.outside_wh
-    rate = (session.report.rate if session.report else None) or 1
-    window = range(plan.first_slot, terms.last_slot(plan.first_slot, need.leave_at) + 1)
-    likely = {each.slot: each.prices for each in plan.estimates} | prices
-    menu = sorted(price for slot in window for price in likely.get(slot, ()))
-    values = need.after(outside, terms.late_stop_wh).values(terms)
-    affordable = sum(value >= price for value, price in zip(values, menu, strict=False))
-
-    under_way = max(session.metering.auction_wh, session.target(terms.slot_at(now)) or 0)
-    slots_left = len(range(max(terms.slot_at(now), plan.fixed_through) + 1, window.stop))
-    room = round(under_way / terms.unit_wh) + rate * slots_left
-    units = min(affordable, room)
-    wh = max(session.metering.auction_wh, units * terms.unit_wh)
-    cost = sum(menu[: round(wh / terms.unit_wh)]) + _outside_cost(session, plan)
-
-    must_units = -(-max(0, need.must_wh - outside - terms.late_stop_wh) // terms.unit_wh)
-    uncertain = any(slot not in prices for slot in window)
-    if units >= must_units:
-        return Outlook(outside + wh, cost, uncertain=uncertain)
-    if room < must_units:
-        return Outlook(outside + wh, cost, Shortage.TIME, uncertain=uncertain)
-    enough = terms.per_kwh(menu[must_units - 1]) if must_units <= len(menu) else None
-    return Outlook(outside + wh, cost, Shortage.PRICE, enough, uncertain)
-
-
-def _warned(session: Session, expected: Outlook, cause: Shortage | None) -> Outlook:
-    slack = session.plan.terms.late_stop_wh if session.plan else 0
-    lacking = session.need.must_wh - slack
-    if session.metering.total_wh >= lacking or session.car.full:
-        cause = None
-    elif session.reason is Reason.LIMITED:
-        cause = Shortage.LIMIT
-    elif session.car.wakes_in_a_row > 1 or (
-        session.trouble and session.car.amps and not session.watts
-    ):
-        cause = Shortage.CAR
-    elif expected.wh >= lacking:
-        cause = None
+        watts, missing = car_watts(session, home), need.must_wh - metering.total_wh
+        wh = metering.total_wh + max(coming, min(missing, _fits(watts, need, now)))
+        cost = share(terms.standard_rate, wh, 1000) if terms and not plan else None
+        expected = Outlook(wh, cost, _slowness(session, home, need, now), watts=watts)
     else:
-        cause = cause or Shortage.TIME
-    return Outlook(expected.wh, expected.cost, cause, expected.enough_price, expected.uncertain)
+        # Charge now takes the place of energy that the plan would have brought.
+        wanted = max(
+            need.must_wh + need.extra_wh, session.overdue.until_wh if session.overdue else 0
+        )
+        taken = metering.latest.outside_wh + coming
+        bought = max(metering.auction_wh, min(plan.promised_wh, wanted - taken))
+        cost = share(plan.expected_cost, bought, max(1, plan.promised_wh))
+        cost += _outside_cost(session, plan)
+        cost += share(charge_now_price(session, plan.terms, now), coming, 1000)
+        expected = replace(_quote(session, home, plan, need, now), wh=taken + bought, cost=cost)
+        # The plan also knows the street, and what the stay's past prices still allow.
+        cause = _slowness(session, home, need, now) or Shortage.PRICE
+        expected = replace(expected, shortage=Shortage.FEEDER if plan.curtailed_wh else cause)
+        if plan.leave_at < need.leave_at:  # The rest of a long stay is bought later.
+            expected = replace(expected, wh=max(expected.wh, need.must_wh), uncertain=True)
+    return replace(expected, shortage=_shortage(session, expected, wallbox_answers))
+
+
+def quote(session: Session, home: Home, need: Need, now: float) -> Outlook | None:
+    """What changing to `need` would get, at the last prices that were sent. It needs no link."""
+    return None if session.plan is None else _quote(session, home, session.plan, need, now)
+
+
+def _quote(session: Session, home: Home, plan: Plan, need: Need, now: float) -> Outlook:
+    terms, done, prices = plan.terms, session.metering.total_wh, prices_of(plan)
+    watts, slots = _watts(session, home), terms.slots_between(int(now), need.leave_at)
+    guessed = [slot for slot in slots if slot not in prices]
+    for slot in guessed:
+        prices[slot] = prices.get(slot - terms.slots_per_day) or prices.get(slot - 1, ())
+    offers = menu(terms, int(now), need.leave_at, watts, prices)
+    wh = sold(offers, after(need.demands(terms), done))
+    past = bought_by_leg(terms, _ended(session.metering, now), prices)
+    cost = _cost(terms, [*cheapest(offers, wh), *(each for _, leg in past for each in leg)])
+    unpublished = plan.unpublished_from is not None and plan.unpublished_from < slots.stop
+    shortage, enough = None, None
+    if done + wh < need.must_wh - SLACK_WH:
+        shortage = _slowness(session, home, need, now) or Shortage.PRICE
+    if dearest := max(cheapest(offers, need.must_wh - done), default=None):
+        enough = terms.per_kwh(dearest.price)
+    cost += _outside_cost(session, plan)
+    return Outlook(done + wh, cost, shortage, enough, bool(guessed) or unpublished, watts)
+
+
+def _shortage(session: Session, expected: Outlook, wallbox_answers: bool) -> Shortage | None:
+    """What holds the car back at this moment comes first."""
+    lacking, car = session.need.must_wh - SLACK_WH, session.car
+    if session.metering.total_wh >= lacking or car.full:
+        return None
+    if session.reason is Reason.FAULT or not wallbox_answers:
+        return Shortage.FAULT
+    if session.reason is Reason.LIMITED:
+        return Shortage.LIMIT
+    if car.wakes_in_a_row > 1 or (session.trouble and car.amps and not session.watts):
+        return Shortage.CAR
+    if expected.wh >= lacking:
+        return None
+    late = expected.shortage in (Shortage.TIME, None)
+    if late and session.time_lost_to is not None:
+        return _LOST_TO.get(session.time_lost_to, Shortage.CAR)
+    return expected.shortage or Shortage.TIME
+
+
+def _slowness(session: Session, home: Home, need: Need, now: float) -> Shortage | None:
+    """Why the must-have energy does not fit into the time left, if it does not."""
+    missing, watts = need.must_wh - session.metering.total_wh, _watts(session, home)
+    if _fits(watts, need, now) >= missing - SLACK_WH:
+        return None
+    if watts >= (1 - TOLERANCE) * home.wiring.watts(home.wiring.max_amps):
+        return Shortage.TIME
+    if watts < car_watts(session, home):
+        return Shortage.CAP
+    return Shortage.LIMIT if watts == round(session.held_watts or 0) else Shortage.SLOW_CAR
+
+
+def _watts(session: Session, home: Home) -> int:
+    """With no plan, nothing goes through the auction, so its cap does not count."""
+    watts = car_watts(session, home)
+    return round(min(watts, session.plan.terms.cap_watts)) if session.plan else watts
+
+
+def _fits(watts: int, need: Need, now: float) -> int:
+    return int(watts * max(0, need.leave_at - now) / 3600)
+
+
+def _ended(metering: Metering, now: float) -> Metering:
+    return structs.replace(metering, left_at=max(int(now), metering.plugged_at))
 
 
 def _outside_cost(session: Session, plan: Plan) -> int:
-    terms, prices = plan.terms, prices_of(plan)
-    _, outside = energy_by_slot(terms, session.metering)
-    return sum(
-        share(outside_price(terms, prices.get(s, ())), wh, terms.unit_wh)
-        for s, wh in outside.items()
-    )
+    pieces = outside_by_tier(plan.terms, session.metering, prices_of(plan))
+    return _cost(plan.terms, [offer for offer, _ in pieces])
+
+
+def _cost(terms: Terms, offers: list[Offer]) -> int:
+    return share(sum(each.price * each.wh for each in offers), 1, terms.unit_wh)

@@ -7,8 +7,8 @@ from typing import Annotated, Literal, Self
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
-from protocol.messages import MOST_ITEMS
-from protocol.money import LARGEST, Amount, parse_number
+from protocol.messages import MOST_ITEMS, Demand
+from protocol.money import Amount, parse_number
 from protocol.terms import Terms
 from service.local_time import Days, TimeOfDay
 from service.settings import Section
@@ -52,13 +52,20 @@ class Need(Struct, frozen=True, kw_only=True):
         """What is left once `wh` is in. A remainder within `slack_wh` is not worth a unit."""
         must = max(0, self.must_wh - wh)
         extra = max(0, self.extra_wh - max(0, wh - self.must_wh))
-        return replace(self, must_wh=must * (must > slack_wh), extra_wh=extra * (extra > slack_wh))
+        must, extra = (each if each > slack_wh else 0 for each in (must, extra))
+        return replace(self, must_wh=must, extra_wh=extra)
+
+    def demands(self, terms: Terms) -> tuple[Demand, ...]:
+        wishes = ((self.must_wh, self.must_price), (self.extra_wh, self.extra_price))
+        return tuple(Demand(wh, terms.bounded_per_unit(price)) for wh, price in wishes if wh)
 
     def values(self, terms: Terms) -> tuple[int, ...]:
-        """Each unit is worth what its first kWh is, so the must-have energy is never short."""
-        starts = range(0, self.must_wh + self.extra_wh, terms.unit_wh)[:MOST_ITEMS]
-        prices = (self.must_price if start < self.must_wh else self.extra_price for start in starts)
-        return tuple(max(-LARGEST, min(LARGEST, terms.per_unit(price))) for price in prices)
+        """In whole units, each worth what its first kWh is."""
+        must, both = (
+            -(-wh // terms.unit_wh) for wh in (self.must_wh, self.must_wh + self.extra_wh)
+        )
+        high, low = map(terms.bounded_per_unit, (self.must_price, self.extra_price))
+        return ((high,) * must + (low,) * (both - must))[:MOST_ITEMS]
 
 
 class Departure(Struct, frozen=True, kw_only=True):

@@ -8,10 +8,27 @@ from msgspec.structs import replace
 from charger_agent.logic.car import CarWatch
 from charger_agent.logic.meter import MeterGuard
 from charger_agent.logic.profile import Need
-from protocol.messages import MOST_ITEMS, Bill, Metering, Plan, Reading, Report, Update
-from protocol.terms import Terms
+from protocol.messages import Bill, Leg, Metering, Plan, Report, Target, Update
 
 SHORTEST_SLOT_SECONDS = 900
+RUNNING_LATE_SECONDS = 1800
+"""A car still here this long after its leaving time begins a new session."""
+
+
+class Phase(StrEnum):
+    PLUGGED = auto()
+    UNPLUGGED = auto()
+    """The car may be back in a moment, or the meter has yet to give its last reading."""
+    ENDED = auto()
+    BILLED = auto()
+
+
+TRANSITIONS = {
+    Phase.PLUGGED: {Phase.UNPLUGGED, Phase.ENDED},
+    Phase.UNPLUGGED: {Phase.PLUGGED, Phase.ENDED},
+    Phase.ENDED: {Phase.BILLED},
+    Phase.BILLED: set[Phase](),
+}
 
 
 class Reason(StrEnum):
@@ -22,6 +39,7 @@ class Reason(StrEnum):
     LIMITED = auto()
     CHARGE_NOW = auto()
     PLAN = auto()
+    TRIAL = auto()
     FALLBACK = auto()
     WELCOME = auto()
     LAST_START = auto()
@@ -42,19 +60,56 @@ class ChargeNow(Struct, frozen=True):
     until: int
 
 
+class Overdue(Struct, frozen=True):
+    """Must-have energy that was missing at a leaving time."""
+
+    until_wh: int
+    price: int
+    """Per kWh."""
+
+
+class Unseen(Struct, frozen=True):
+    """Time in which nobody was looking, and how things stood when it began."""
+
+    since: float
+    watts: int
+    reason: Reason
+
+
 class Session(Struct, kw_only=True):
     id: str
+    phase: Phase = Phase.PLUGGED
     need: Need
-    metering: Metering
+    overdue: Overdue | None = None
+    earlier_wh: int = 0
+    """What earlier sessions have put in since the car was plugged in."""
+    unplugged_at: int = 0
     reason: Reason = Reason.NO_PLAN
     charge_now: ChargeNow | None = None
     welcome_until: float = 0
 
+    metering: Metering
     meter: MeterGuard
+    unseen: Unseen | None = None
+    """Until the meter has told what flowed in it."""
+    allowed_wh: int = 0
+    """The auction energy that has been commanded."""
     car: CarWatch = field(default_factory=CarWatch)
     watts: int = 0
     drawing_since: float | None = None
     trouble: str | None = None
+
+    leg_report: int | None = None
+    """While a leg is running: our report's revision when it began."""
+    owed_watts: float = 0
+    """What the plan wants of the car at the moment."""
+    missed_wh: float = 0
+    """What it has not taken of that, in this leg."""
+    stalled_since: float | None = None
+    time_lost_to: Reason | None = None
+    """The state in which the car last stood still, though it could have charged."""
+    held_watts: float | None = None
+    """What the home's own limit leaves the car, once that has ended a leg."""
 
     report: Report | None = None
     """None until the market's terms are known."""
@@ -72,13 +127,19 @@ class Session(Struct, kw_only=True):
 
     plan: Plan | None = None
     ran_ahead_of_prices: bool = False
-    """It followed a plan into a slot whose final price it had not been told."""
+    """It followed a plan that was not made for the prices of the moment."""
     bill: Bill | None = None
     differences: tuple[str, ...] = ()
+    """What our checks of its plans and its bill have found."""
+
+    def become(self, phase: Phase) -> None:
+        if phase not in TRANSITIONS[self.phase]:
+            raise ValueError(f"a session that is {self.phase} cannot become {phase}")
+        self.phase = phase
 
     @property
     def ended(self) -> bool:
-        return self.metering.left_at is not None
+        return self.phase in (Phase.ENDED, Phase.BILLED)
 
     @property
     def receipted(self) -> bool:
@@ -89,85 +150,27 @@ class Session(Struct, kw_only=True):
         """Whether the plan is for what the driver wants now."""
         return bool(self.plan and self.report and self.plan.revision == self.report.revision)
 
-    def target(self, slot: int) -> int | None:
+    @property
+    def leg(self) -> Leg | None:
+        """The one that is running."""
+        legs = self.metering.legs
+        return legs[-1] if legs and self.leg_report is not None else None
+
+    @property
+    def plan_ends(self) -> int:
+        """The plan's leaving time, or an earlier one that the market has not answered yet."""
+        return min(self.plan.leave_at, self.report.leave_at) if self.plan and self.report else 0
+
+    def target(self, slot: int) -> Target | None:
         """The plan's target for `slot`, but never more than the driver now wants."""
-        if self.plan is None or self.report is None:
+        if self.plan is None or (report := self.report) is None:
             return None
-        wanted = len(self.report.values) * self.plan.terms.unit_wh
-        return next((min(t.wh, wanted) for t in self.plan.targets if t.slot == slot), None)
+        wanted = max(sum(d.wh for d in report.demands), report.overdue.wh if report.overdue else 0)
+        wanted = max(0, wanted - self.metering.latest.outside_wh)
+        found = next((each for each in self.plan.targets if each.slot == slot), None)
+        return replace(found, wh=wanted) if found and found.wh > wanted else found
 
-    def wanted_wh(self, now: float) -> int:
-        """What is missing of the target for the slot at `now`."""
-        target = self.target(self.plan.terms.slot_at(now)) if self.plan else None
-        return max(0, (target or 0) - self.metering.auction_wh)
-
-    def record(
-        self, now: float, raw_wh: int | None, power: tuple[float, float], terms: Terms | None
-    ) -> None:
-        """Book the energy that flowed since the last look at the meter, one reading to a slot."""
-        guard, since = self.meter, min(now, self.meter.looked_at)
-        if not guard.anchored and raw_wh is not None:
-            self._anchor(raw_wh)
-        meter_wh = guard.believe(now, raw_wh, self.metering.latest.meter_wh, *power)
-        if meter_wh is None:
-            return
-        if guard.offset_wh and not self.metering.total_wh:
-            # Nothing has been booked, so the bill can still show the meter's own numbers.
-            meter_wh -= guard.offset_wh
-            self._anchor(self.metering.start_wh - guard.offset_wh)
-        last = self.metering.latest
-        flowed = meter_wh - last.meter_wh
-        # A reading with no new energy is news too, while the market expects some.
-        if not (flowed or self.wanted_wh(since) or self._missed_a_command(now)):
-            return
-        length = terms.slot_seconds if terms else SHORTEST_SLOT_SECONDS
-        boundary = int(now // length * length)
-        at = max(last.at, boundary if since < boundary else max(int(now), boundary + 1))
-        auction = 0 if self.reason.outside_auction else min(flowed, self._room_wh(at))
-        readings = self.metering.readings
-        if (last.at - 1) // length == (at - 1) // length or len(readings) == MOST_ITEMS:
-            readings = readings[:-1]
-        reading = Reading(at, meter_wh, last.outside_wh + flowed - auction)
-        self.metering = replace(self.metering, readings=(*readings, reading))
-        if auction and self.plan and self.plan.terms.slot_up_to(at) > self.plan.fixed_through:
-            self.ran_ahead_of_prices = True
-
-    def move_in_time(self, seconds: int, latest: int, since: int = 0) -> None:
-        """For a wrong clock: add `seconds` to every time from `since`, up to `latest`."""
-
-        def moved(at: float) -> int:
-            return max(0, min(latest, int(at) + seconds * (at >= since)))
-
-        old = self.metering
-        self.metering = replace(
-            old,
-            plugged_at=min(latest, old.plugged_at) if since else moved(old.plugged_at),
-            readings=tuple(replace(each, at=moved(each.at)) for each in old.readings),
-            left_at=old.left_at and moved(old.left_at),
-        )
-        self.reported_at = moved(self.reported_at)
-        self.meter.looked_at, self.meter.restarted = moved(self.meter.looked_at), True
-
-    def _missed_a_command(self, now: float) -> bool:
-        """It came after its slot, and the market takes a silent charger to have obeyed."""
-        if self.plan is None:
-            return False
-        terms, metering = self.plan.terms, self.metering
-        return any(
-            metering.latest.at < terms.start_of(target.slot + 1) <= now
-            and target.wh > metering.auction_wh + terms.late_stop_wh
-            for target in self.plan.targets
-        )
-
-    def _anchor(self, start_wh: int) -> None:
-        self.metering = replace(self.metering, start_wh=start_wh, readings=())
-        self.meter.anchored, self.meter.offset_wh = True, 0
-
-    def _room_wh(self, at: int) -> int:
-        """How much more energy has been commanded, a late stop included."""
-        if self.plan is None:
-            return 0
-        slot = self.plan.terms.slot_up_to(at)
-        commanded = max((t.wh for t in self.plan.targets if t.slot <= slot), default=0)
-        allowed = commanded + self.plan.terms.late_stop_wh if commanded else 0
-        return max(0, allowed - self.metering.auction_wh)
+    def past_target(self, slot: int) -> Target | None:
+        """The last one before `slot`."""
+        past = [each.slot for each in self.plan.targets if each.slot < slot] if self.plan else []
+        return self.target(past[-1]) if past else None

@@ -1,10 +1,15 @@
 """One cycle with a car plugged in: see what the last command did, and give the next."""
 
-from charger_agent.logic.arbiter import Arbiter, Command
+import math
+from dataclasses import replace
+
+from charger_agent.logic import legs
+from charger_agent.logic.arbiter import Arbiter
 from charger_agent.logic.car import INTERRUPT_SECONDS
+from charger_agent.logic.command import Command
 from charger_agent.logic.home import Home
 from charger_agent.logic.meter import FASTEST_WATTS
-from charger_agent.logic.session import Session
+from charger_agent.logic.session import Reason, Session
 from hw.interfaces import IDLE_WATTS, MeterReading, Pilot
 
 # Not quite all that a slow meter has yet to show is counted on: an early stop means a restart.
@@ -21,10 +26,10 @@ def power_of(
 ) -> tuple[float, float]:
     """Our best idea of the power, and the most that it could be. A reading may lag the state."""
     asking = state in (Pilot.C, Pilot.D)
-    offered = home.wiring.watts(session.car.amps or home.wiring.max_amps)
-    watts = min(offered, home.most_watts) * asking if meter.power_w is None else meter.power_w
-    watts = min(watts, FASTEST_WATTS) * (watts > IDLE_WATTS)
-    return watts, max(watts, offered * asking)
+    offered = home.wiring.watts(session.car.amps or home.wiring.max_amps) if asking else 0
+    watts = min(offered, home.most_watts) if meter.power_w is None else meter.power_w
+    watts = min(watts, FASTEST_WATTS) if watts > IDLE_WATTS else 0
+    return watts, max(watts, offered)
 
 
 def steer(
@@ -36,26 +41,32 @@ def steer(
     limit_w: float,
     time_lost: bool,
 ) -> Command:
-    car, wish = session.car, session.charge_now
-    drawing = is_drawing(state, meter)
-    car.see(now, drawing, meter.power_w, 1.2 * home.wiring.watts(1))
+    car, wish, drawing = session.car, session.charge_now, is_drawing(state, meter)
     unread_wh = max(0, session.meter.unread_wh - _UNREAD_MARGIN_WH)
-    if wish and (now >= wish.until or session.metering.total_wh + unread_wh >= wish.until_wh):
+    arbiter = Arbiter(session, home, now, limit_w, int(unread_wh), time_lost)
+    car.see(now, drawing, meter.power_w, 1.2 * home.wiring.watts(1))
+    if drawing and car.amps >= arbiter.top_amps:
+        car.measure(now, meter.power_w, session.metering.total_wh, home.wiring.watts(car.amps))
+    if wish and (now >= wish.until or arbiter.total_wh >= wish.until_wh):
         session.charge_now = None
     session.watts = max(0, round(meter.power_w or 0))
 
     unmoved = now - max(session.meter.moved_at, session.drawing_since or now)
     session.drawing_since = (session.drawing_since or now) if drawing else None
-    command = Arbiter(session, home, now, limit_w, int(unread_wh), time_lost).decide(
-        state.plugged_in is None
-    )
+    command = arbiter.decide(state.plugged_in is None)
+    reach_watts = arbiter.most_amps * arbiter.watts_per_amp if command.amps else 0
+    held_back = arbiter.most_amps < home.wiring.max_amps
+    legs.follow(session, home, now, command.reason, drawing, reach_watts if held_back else math.inf)
+    session.reason, session.owed_watts = command.reason, command.owed_watts
+    session.allowed_wh = max(session.allowed_wh, command.until_wh)
 
     session.trouble = car.trouble(now) if state.plugged_in else None
     if drawing and unmoved > _STUCK_METER_SECONDS:
         session.trouble = "the car is charging, but the meter gives no believable reading"
     if not command.amps:
         car.wakes_in_a_row = 0
-    elif car.wake(now, home.car):
+    elif command.reason is not Reason.TRIAL and car.wake(now, home.car):
         command = Command(0, command.reason, car.woken_at + INTERRUPT_SECONDS, interrupt=True)
     car.offer(now, command.amps)
-    return command
+    review_at = min(command.review_at, car.next_review(now), legs.next_review(session, now))
+    return replace(command, review_at=review_at)

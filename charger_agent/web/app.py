@@ -10,6 +10,7 @@ from itertools import groupby
 from aiohttp import web
 
 from charger_agent.logic.agent import charge_now_wh
+from charger_agent.logic.legs import car_watts
 from charger_agent.logic.outlook import charge_now_price, outlook, quote
 from charger_agent.logic.profile import Preferences, departures, next_need
 from charger_agent.logic.requests import ChangeNeed, SetPreferences, StartCharging, StopCharging
@@ -77,7 +78,9 @@ class DriverPages:
             upcoming = next_need(agent.home.profile, agent.preferences, zone, now)
             latest = view.store.statements(since=int(now) - 7 * 86_400)[-1:]
             return self._page(request, "no_car", upcoming=upcoming, latest=latest)
-        expected = outlook(session, agent.home, agent.terms, now)
+        expected = outlook(
+            session, agent.home, agent.terms, now, wallbox_answers=view.wallbox_answers
+        )
         return self._page(
             request,
             "tonight",
@@ -102,7 +105,7 @@ class DriverPages:
         if request.method == "POST":
             await self._controls.submit(ChangeNeed(session.id, need))
             return self._site.go_to("/")
-        quoted = quote(session, need, view.now)
+        quoted = quote(session, agent.home, need, view.now)
         warned = quoted and agent.terms and warning(quoted, need, agent.terms.currency)
         return self._page(
             request, "need", fields=fields, days=days, need=need, quoted=quoted, warning=warned
@@ -117,7 +120,7 @@ class DriverPages:
             )
             return self._site.go_to("/")
         wh = charge_now_wh(session)
-        until = view.now + 3600 * wh / view.agent.home.most_watts
+        until = view.now + 3600 * wh / car_watts(session, view.agent.home)
         # The dearest slot that it will run through, so that the price shown is not passed.
         moments = (*range(int(view.now), int(until), 900), until)
         price = max(charge_now_price(session, terms, at) for at in moments) if terms else None
@@ -151,7 +154,9 @@ class DriverPages:
         months = groupby(
             year, lambda s: show_time(s.bill.metering.left_at or 0, view.agent.home.zone, "%B %Y")
         )
-        waiting = sum(each.ended for each in view.agent.sessions.values())
+        waiting = sum(
+            each.ended and each.metering.total_wh > 0 for each in view.agent.sessions.values()
+        )
         return self._page(
             request, "bills", year=year, months=[(m, list(s)) for m, s in months], waiting=waiting
         )

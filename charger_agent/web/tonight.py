@@ -7,7 +7,9 @@ from urllib.parse import urlencode
 from msgspec.structs import replace
 
 from charger_agent.logic.home import Home
+from charger_agent.logic.legs import car_watts
 from charger_agent.logic.outlook import Outlook, Shortage, prices_of
+from charger_agent.logic.pacing import TRIAL_WH
 from charger_agent.logic.profile import Preferences
 from charger_agent.logic.session import ChargeNow, Session
 from charger_agent.web.forms import need_fields
@@ -24,25 +26,21 @@ def timeline(session: Session, expected: Outlook, home: Home, now: float) -> Slo
         return None
     terms, prices, current = plan.terms, prices_of(plan), plan.terms.slot_at(now)
     auction, outside = energy_by_slot(terms, session.metering)
-    estimates = {each.slot: terms.per_kwh(each.prices[0]) for each in plan.estimates}
     columns, planned = [], _planned_slots(session, plan, expected, home, now)
-    first = min([plan.first_slot, current, *prices])
-    for slot in range(
-        first, max(plan.last_slot, min(current, first + terms.longest_stay_slots)) + 1
-    ):
+    first = min([current, *prices])
+    last = max(plan.last_slot, min(current, first + terms.longest_stay_slots))
+    for slot in range(first, last + 1):
         price = terms.per_kwh(prices[slot][0]) if prices.get(slot) else None
-        kind = "idle" if price is not None else "unknown"
-        if auction[slot] + outside[slot] > terms.late_stop_wh or (
-            slot == current and session.car.amps
-        ):
+        guessed = price is None or slot >= max(plan.unpublished_from or math.inf, current + 1)
+        kind = "unknown" if guessed else "idle"
+        if auction[slot] + outside[slot] > TRIAL_WH or (slot == current and session.car.amps):
             kind = "charged"
         elif slot in planned:
             kind = "planned"
         label = show_time(terms.start_of(slot), home.zone, "%H:%M")
-        shown = "no price yet" if price is None else show(price, terms.currency, 1)
+        shown = "no price yet" if guessed else show(price or 0, terms.currency, 1)
         title = f"{label}: {shown}, {kind}"
-        height = (estimates.get(slot, 0) if price is None else price) / MILLION
-        columns.append(Column(label, height, kind, title, now=slot == current))
+        columns.append(Column(label, (price or 0) / MILLION, kind, title, now=slot == current))
     return slot_chart(columns, 330, 120, least=4) if columns else None
 
 
@@ -55,15 +53,15 @@ def _planned_slots(
     if wish := session.charge_now:
         slots.update(range(current, terms.slot_at(_charged_at(session, wish, home, now)) + 1))
         wanted = reached + expected.wh - wish.until_wh  # The plan has not been made again yet.
-    for slot in (each.slot for each in plan.targets if each.slot >= current):
-        if min(target := session.target(slot) or 0, wanted) > reached + terms.late_stop_wh:
-            slots.add(slot)
-            reached = target
+    for target in filter(None, (session.target(each.slot) for each in plan.targets)):
+        if target.slot >= current and min(target.wh, wanted) > reached + terms.late_stop_wh:
+            slots.add(target.slot)
+            reached = target.wh
     return slots
 
 
 def _charged_at(session: Session, wish: ChargeNow, home: Home, now: float) -> int:
-    return int(now + 3600 * (wish.until_wh - session.metering.total_wh) / home.most_watts)
+    return int(now + 3600 * (wish.until_wh - session.metering.total_wh) / car_watts(session, home))
 
 
 def done_by(session: Session, expected: Outlook, home: Home, now: float) -> int | None:
@@ -76,7 +74,8 @@ def done_by(session: Session, expected: Outlook, home: Home, now: float) -> int 
     enough = (
         t.slot for t in plan.targets if t.wh >= plan.promised_wh > session.metering.auction_wh
     )
-    return next((end for slot in enough if (end := plan.terms.start_of(slot + 1)) > now), None)
+    ends = (min(plan.terms.start_of(slot + 1), plan.leave_at) for slot in enough)
+    return next((end for end in ends if end > now), None)
 
 
 def shortcuts(

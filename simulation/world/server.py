@@ -16,6 +16,12 @@ from simulation.world.setup import MarketSetup
 RESTART_SECONDS = 5
 
 
+def raise_failures(changes: Changes) -> None:
+    """The market passes over a session that it fails on. A simulation must not."""
+    for _, error in changes.failures:
+        raise error
+
+
 class SimulatedAggregator:
     def __init__(
         self,
@@ -30,7 +36,7 @@ class SimulatedAggregator:
         self.engine = empty_ledger()
         self.market: Market | None = None
         """None while the process is down."""
-        self.on_step: list[Callable[[Changes], None]] = []
+        self.on_step: list[Callable[[Changes], None]] = [raise_failures]
         self._inbox: list[Arrival] = []
         self._alarm = Alarm(self._events, self._step)
         self._restart = Alarm(self._events, self.start)

@@ -39,7 +39,7 @@ def empty_flow(book: Book) -> Flow:
     cars, slots = len(book.first), len(book.cost_start) - 1
     slot_words, car_words = slots // 64 + 1, cars // 64 + 1
     flow = Flow(
-        units=np.zeros(len(book.capacity), np.int8),
+        units=np.zeros_like(book.capacity),
         served=np.zeros(cars, np.int64),
         load=np.zeros(slots, np.int64),
         edge_count=np.zeros((slots, slots), np.int32),
@@ -82,22 +82,22 @@ def next_cost(book: Book, flow: Flow, slot: int) -> int:
 
 @step
 def place(book: Book, flow: Flow, car: int, slot: int, change: int) -> None:
-    """Give `car` one unit more (+1) or fewer (-1) in `slot`. The caller answers for the load."""
+    """Give `car` so much more or less in `slot`. The caller answers for the load."""
     origin = book.origin[car]
     before = flow.units[origin + slot]
-    after = before + change
+    after, sign = before + change, 1 if change > 0 else -1
     flow.units[origin + slot] = after
     flow.served[car] += change
     if min(before, after) == 0:
         _flip(flow.charging, slot, car)
         for other in range(book.first[car], book.last[car] + 1):
             if other != slot and flow.units[origin + other] < book.capacity[origin + other]:
-                _count_edge(flow, slot, other, car, change)
+                _count_edge(flow, slot, other, car, sign)
     if max(before, after) == book.capacity[origin + slot]:
         _flip(flow.has_room, slot, car)
         for other in range(book.first[car], book.last[car] + 1):
             if other != slot and flow.units[origin + other] > 0:
-                _count_edge(flow, other, slot, car, -change)
+                _count_edge(flow, other, slot, car, -sign)
 
 
 @step

@@ -1,0 +1,66 @@
+"""The sessions that a market holds, their reports, and the record of what changes about them."""
+
+import contextlib
+from collections.abc import Iterable, Iterator, Mapping
+
+from aggregator import mechanism
+from aggregator.market.changes import Changes
+from aggregator.market.rules import Enrolment
+from aggregator.market.session import Bid, Phase, Session
+
+
+class Register:
+    def __init__(self, sessions: Iterable[Session], reports: Iterable[mechanism.Report]) -> None:
+        self.changes = Changes()
+        self.reports = mechanism.Reports(reports)
+        self.chargers: Mapping[str, Enrolment] = {}
+        self._households: dict[str, list[str]] = {}
+        self._sessions: dict[str, dict[str, Session]] = {}
+        for session in sessions:
+            self.hold(session)
+
+    def __iter__(self) -> Iterator[Session]:
+        return (session for named in self._sessions.values() for session in named.values())
+
+    def enrol(self, chargers: Mapping[str, Enrolment]) -> None:
+        self.chargers, self._households = chargers, {}
+        for name, each in chargers.items():
+            self._households.setdefault(each.household, []).append(name)
+
+    def find(self, charger: str, session: str) -> Session | None:
+        return self._sessions.get(charger, {}).get(session)
+
+    def of_charger(self, charger: str) -> list[Session]:
+        return list(self._sessions.get(charger, {}).values())
+
+    def of_household(self, session: Session) -> list[Session]:
+        """`session` among them."""
+        chargers = dict.fromkeys([session.charger, *self._households.get(session.household, ())])
+        found = (each for charger in chargers for each in self.of_charger(charger))
+        return [each for each in found if each.household == session.household]
+
+    def hold(self, session: Session) -> None:
+        self._sessions.setdefault(session.charger, {})[session.id] = session
+
+    def changed(self, session: Session) -> None:
+        self.changes.sessions[session.charger, session.id] = session
+
+    def bid(self, session: Session, bid: Bid) -> None:
+        self.reports.put(session.name, bid.report(session.name, session.household))
+        session.bid = bid
+        self.changes.bids.append((session, bid))
+
+    def retire(self, left_before: int) -> None:
+        for session in list(self):
+            done = session.phase in (Phase.CHECKED, Phase.SETTLED)
+            if done and (session.metering.left_at or 0) <= left_before:
+                del self._sessions[session.charger][session.id]
+                self.changes.retired[session.charger, session.id] = session
+
+    @contextlib.contextmanager
+    def guard(self, session: Session) -> Iterator[None]:
+        """One home's bad state never stops the market for the others."""
+        try:
+            yield
+        except Exception as error:
+            self.changes.failures.append(((session.charger, session.id), error))

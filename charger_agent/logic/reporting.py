@@ -1,0 +1,128 @@
+"""What the market is told: the report that follows from the need, and the updates that carry it."""
+
+import math
+from itertools import zip_longest
+
+from msgspec.structs import replace
+
+from charger_agent.logic.home import Home
+from charger_agent.logic.legs import car_watts
+from charger_agent.logic.session import RUNNING_LATE_SECONDS, Phase, Reason, Session
+from hw.interfaces import IDLE_WATTS
+from protocol.messages import Demand, Draw, Report, Update
+from protocol.money import LARGEST
+from protocol.terms import CATCH_UP_SECONDS, Terms
+
+UPDATE_SECONDS = 300
+"""How often readings go out while energy flows."""
+FLIP_SECONDS = 10
+"""The least time between updates that say no more than that the car has started or stopped."""
+STALLED_SECONDS = 600
+"""After this long a car that takes nothing stops bidding its neighbours' prices up."""
+POWER_STEP = 0.03
+"""The market hears of a change in the car's power from this share on."""
+
+
+def revise(session: Session, home: Home, terms: Terms | None, now: float) -> None:
+    """Make a new report, if the last no longer says what is wanted."""
+    need, overdue, old = session.need, session.overdue, session.report
+    late = now >= need.leave_at
+    if terms is None or session.ended or (late and overdue is None and not (old and old.overdue)):
+        return
+    report = Report(
+        revision=old.revision if old else 0,
+        leave_at=need.leave_at + RUNNING_LATE_SECONDS if late else need.leave_at,
+        values=_values(session, terms, now),
+        rate=max(1, min(terms.rate, round(home.most_watts / terms.tier_watts))),
+        demands=() if late else need.demands(terms),
+        overdue=Demand(overdue.until_wh, terms.bounded_per_unit(overdue.price))
+        if overdue
+        else None,
+    )
+    if report != old and now < report.leave_at:
+        session.report = replace(report, revision=old.revision + 1 if old else 0)
+        pairs = zip_longest(session.best_values, _offered(report, terms), fillvalue=-LARGEST)
+        session.best_values, session.reported_at = tuple(map(max, pairs)), int(now)
+
+
+def _values(session: Session, terms: Terms, now: float) -> tuple[int, ...]:
+    """The need, less what came in outside the auction, once that has ended."""
+    metering = session.metering
+    if session.report and (session.charge_now or session.reason.outside_auction):
+        return session.report.values
+    values = session.need.after(metering.latest.outside_wh, terms.late_stop_wh).values(terms)
+    if now >= (session.stalled_since or math.inf) + STALLED_SECONDS:
+        return values[: -(-metering.auction_wh // terms.unit_wh)]
+    return values
+
+
+def _offered(report: Report, terms: Terms) -> list[int]:
+    """For each unit, whether it is due or overdue."""
+    due = report.overdue
+    overdue = [due.value] * -(-due.wh // terms.unit_wh) if due else []
+    return list(map(max, zip_longest(report.values, overdue, fillvalue=-LARGEST)))
+
+
+def has_news(session: Session, home: Home, now: float, reason_before: Reason) -> bool:
+    told, metering = session.update, session.metering
+    if told is None or told.report != session.report or told.metering.legs != metering.legs:
+        return True
+    changed = reason_before is not session.reason
+    drawing = session.watts > IDLE_WATTS
+    return (
+        (told.metering != metering and (changed or now >= session.updated_at + UPDATE_SECONDS))
+        or ((told.watts > IDLE_WATTS) != drawing and now >= session.updated_at + FLIP_SECONDS)
+        or reason_before.outside_auction != session.reason.outside_auction
+        or told.stalled != _stalled(session)
+        or abs(told.car_watts - car_watts(session, home)) > POWER_STEP * told.car_watts
+        or now >= _missed_target_due(session, now)
+    )
+
+
+def next_review(session: Session, now: float) -> float:
+    """When there would be news, if nothing changed."""
+    told, times = session.update, [_missed_target_due(session, now)]
+    if told and (told.watts > IDLE_WATTS) != (session.watts > IDLE_WATTS):
+        times.append(session.updated_at + FLIP_SECONDS)
+    if session.stalled_since is not None:
+        times.append(session.stalled_since + STALLED_SECONDS)
+    return min((each for each in times if each > now), default=math.inf)
+
+
+def _missed_target_due(session: Session, now: float) -> float:
+    """When to say that a target was missed, as the market takes a silent charger to have obeyed."""
+    plan, told = session.plan, session.update
+    if plan and told and (target := session.past_target(plan.terms.slot_at(now))):
+        due = plan.terms.start_of(target.slot + 1) + CATCH_UP_SECONDS
+        if target.wh > session.metering.auction_wh + plan.terms.late_stop_wh and told.at < due:
+            return due
+    return math.inf
+
+
+def make_update(session: Session, home: Home, store: str, now: float) -> None:
+    session.update = Update(
+        session=session.id,
+        seq=session.update.seq + 1 if session.update else 0,
+        metering=session.metering,
+        report=session.report,
+        outside=_outside(session, home),
+        store=store,
+        watts=session.watts,
+        at=int(min(now, session.meter.looked_at)),
+        car_watts=car_watts(session, home),
+        stalled=_stalled(session),
+    )
+    session.updated_at = int(now)
+    session.unanswered_since = session.unanswered_since or int(now)
+
+
+def _stalled(session: Session) -> bool:
+    away = session.phase is Phase.UNPLUGGED or session.reason is Reason.FAULT
+    return away or session.stalled_since is not None
+
+
+def _outside(session: Session, home: Home) -> Draw | None:
+    if not session.reason.outside_auction or session.reason is Reason.WELCOME:
+        return None
+    until_wh = session.charge_now.until_wh if session.charge_now else session.need.must_wh
+    return Draw(max(0, until_wh - session.metering.total_wh), max(1, car_watts(session, home)))

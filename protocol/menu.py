@@ -1,0 +1,78 @@
+"""A household's menu: what each slot lends to a leg, and at which prices.
+
+A slot lends the car's power times the leg's time in it, from the lowest tier up. A tier is a band
+of power, so cutting a stay into legs gives no tier twice: any legs' menus are part of the whole
+stay's. That is why no lie pays.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from protocol.messages import Demand
+from protocol.terms import Terms
+
+Prices = Mapping[int, Sequence[int]]
+"""By slot, for each tier."""
+Shared = dict[int, list[int]]
+"""By slot: the watt-hours of each tier that the household's other chargers have had."""
+
+
+class Offer(NamedTuple):
+    """Offers sort by price, and then by time."""
+
+    price: int
+    slot: int
+    tier: int
+    wh: int
+
+
+def menu(
+    terms: Terms, start: int, end: int, watts: int, prices: Prices, shared: Shared | None = None
+) -> list[Offer]:
+    """In order of time. It uses up `shared`, so that a later leg does not lose the same again."""
+    offers = []
+    for slot in terms.slots_between(start, end):
+        seconds = terms.seconds_in(slot, start, end)
+        room, band = watts * seconds // 3600, terms.unit_wh * seconds // terms.slot_seconds
+        tiers, taken = prices.get(slot, ()), shared.get(slot, []) if shared else []
+        for tier, price in enumerate(tiers):
+            free = band
+            if tier < len(taken):
+                gone = min(band, taken[tier])
+                free, taken[tier] = band - gone, taken[tier] - gone
+            wh = room if tier == len(tiers) - 1 else min(room, free)
+            if wh:
+                offers.append(Offer(price, slot, tier, wh))
+            if not (room := room - wh):
+                break
+    return offers
+
+
+def cheapest(offers: Iterable[Offer], wh: int) -> Iterator[Offer]:
+    """The part of the menu that `wh` is billed by (Eq. 10), as far as the menu goes."""
+    for offer in sorted(offers):
+        if wh <= 0:
+            return
+        yield offer if offer.wh <= wh else offer._replace(wh=wh)
+        wh -= offer.wh
+
+
+def sold(offers: Sequence[Offer], demands: Iterable[Demand]) -> int:
+    """The energy whose value reaches its price, the highest value meeting the lowest price."""
+    total = 0
+    for demand in demands:
+        affordable = sum(offer.wh for offer in offers if offer.price <= demand.value)
+        if affordable < total + demand.wh:
+            return max(total, affordable)
+        total += demand.wh
+    return total
+
+
+def after(demands: Iterable[Demand], wh: int) -> list[Demand]:
+    """What is left once `wh` is in."""
+    left = []
+    for demand in demands:
+        if demand.wh > wh:
+            left.append(Demand(demand.wh - wh, demand.value) if wh else demand)
+        wh = max(0, wh - demand.wh)
+    return left
