@@ -13,6 +13,7 @@ from aggregator.mechanism import MECHANISMS, CostCurve
 from charger_agent.logic.car import CarSettings
 from charger_agent.logic.home import Home, Wiring
 from charger_agent.logic.profile import Habit, Wish
+from charger_agent.logic.stays import REPLUG_SECONDS
 from hw.sim.car import Car
 from protocol.messages import Refusal
 from protocol.money import MILLION, Amount
@@ -152,10 +153,18 @@ class World:
         return self[name]
 
     def unplug(self, name, hour):
+        return self.unplug_all([name], hour)[0]
+
+    def unplug_all(self, names, hour):
+        """Their bills. A stay with energy still to come is billed only after the replug wait."""
         self.run_until(hour)
-        self[name].home.unplug()
-        self.run_until(hour + 10 / 3600)
-        return self[name].bill
+        houses, left = [self[name] for name in names], (self.now - MIDNIGHT) / 3600
+        for house in houses:
+            house.home.unplug()
+        self.run_until(left + 10 / 3600)
+        if not all(house.session.ended for house in houses):
+            self.run_until(left + (REPLUG_SECONDS + 10) / 3600)
+        return [house.bill for house in houses]
 
     def run_until(self, hour):
         if self.market_up != (self.market is not None):
