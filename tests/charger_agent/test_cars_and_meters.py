@@ -9,6 +9,7 @@ from charger_agent.logic.home import Wiring
 from charger_agent.logic.session import Reason
 from hw.interfaces import MeterReading
 from hw.sim.car import Car
+from protocol.money import MILLION
 from tests.support.world import World, costs_by_hour, habit, unit_prices
 
 CHEAP_FROM_2 = [30, 30, 10, 11, 12, 30]
@@ -53,7 +54,7 @@ def test_a_car_that_filled_up_asks_for_nothing_the_next_day():
 
 def test_a_wallbox_that_does_not_stop_is_reported():
     world, home = night()
-    world.run_until(4.5)
+    world.run_until(4.2)
     home.wallbox.set_fault("deaf", True)
     world.run_until(5.1)
     assert "goes on charging" in home.session.trouble
@@ -62,14 +63,20 @@ def test_a_wallbox_that_does_not_stop_is_reported():
 def test_a_car_that_limits_its_pauses_still_gets_what_it_must_have():
     world, home = night([30, 10, 30, 10, 30, 10, 30], Car(most_pauses=1), most_pauses=1)
     bill = settle(world)
-    assert (home.wallbox.starts, len(bill.units), len(bill.outside)) == (2, 2, 2)
+    assert (home.wallbox.starts, unit_prices(bill)) == (2, [10, 10])
+    assert [(each.cause, each.wh) for each in bill.outside] == [
+        ("last_start", pytest.approx(9000 - 2 * 3680, abs=5))
+    ]
 
 
-def test_a_welcome_charge_leaves_the_target_whole():
+def test_a_welcome_charge_counts_towards_the_need():
     world, home = night(welcome_seconds=60)
     assert home.session.reason is Reason.WELCOME
-    bill = settle(world, kwh=9.023)
-    assert (bill.metering.auction_wh, bill.outside[0].wh) == (pytest.approx(9000, abs=3), 23)
+    bill = settle(world)
+    # A minute at 6 A is 23 Wh: paid for at the standard rate, but too little for a line.
+    assert (bill.metering.latest.outside_wh, bill.outside) == (pytest.approx(23, abs=1), ())
+    cost = 0.023 * 30 + 3.68 * 10 + 3.68 * 11 + 1.617 * 12
+    assert bill.total / MILLION == pytest.approx(cost, abs=0.05)
 
 
 def test_a_start_delay_differs_between_cars_and_keeps_the_target():
@@ -100,7 +107,7 @@ def test_energy_lost_to_a_power_limit_is_planned_again(limit_w, reason):
 
 def test_a_one_phase_car_on_a_three_phase_box():
     world, home = night(wiring=Wiring(phases=3))
-    assert (settle(world).outside, home.wallbox.starts) == ((), 1)
+    assert (settle(world).outside, home.wallbox.starts) == ((), 2), "a trial, and one run"
 
 
 def test_a_meter_that_reports_once_a_minute_still_stops_close_to_the_target():

@@ -8,13 +8,14 @@ from charger_agent.logic.profile import Need, Preferences, next_need
 from charger_agent.logic.session import Reason
 from charger_agent.settings import AgentSettings
 from hw.interfaces import Pilot
-from protocol.messages import SlotPrices
+from protocol.billing import draw_up
+from protocol.messages import SlotPrices, SlotShare
 from protocol.money import MILLION
 from protocol.terms import Terms
 from service.local_time import show_time
 from service.settings import load_settings
 from tests.support.settings import EXAMPLES
-from tests.support.world import SLOT_ZERO, World, costs_by_hour, habit, unit_price
+from tests.support.world import SLOT_ZERO, World, at, costs_by_hour, habit, unit_price
 
 
 def test_a_plug_event_counts_once_it_has_lasted_and_dates_from_its_start():
@@ -64,10 +65,17 @@ def test_a_fault_stops_charging_but_keeps_the_session():
     assert len(home.sessions) == 1
 
 
+def redrawn(bill, **changes):
+    """Its sums are right, so only the agent's own records can show what is wrong."""
+    bill = replace(bill, **changes)
+    prices = {each.slot: each.prices for each in bill.prices}
+    window = bill.first_slot, bill.last_slot
+    return draw_up(bill.session, bill.terms, bill.metering, *window, prices, bill.shared)
+
+
 def dearer(bill):
-    prices = [SlotPrices(each.slot, (each.prices[0] + MILLION,)) for each in bill.prices]
-    units = [replace(line, price=line.price + MILLION) for line in bill.units]
-    return replace(bill, prices=tuple(prices), units=tuple(units), total=bill.total + 3 * MILLION)
+    raised = [SlotPrices(each.slot, (each.prices[0] + MILLION,)) for each in bill.prices]
+    return redrawn(bill, prices=raised)
 
 
 def wrong_slot(bill):
@@ -75,39 +83,81 @@ def wrong_slot(bill):
     return replace(bill, units=(line, *bill.units[1:]))
 
 
-@pytest.mark.parametrize(
-    ("tamper", "flagged"),
-    [
-        (lambda bill: replace(bill, total=bill.total + 10_000), "the total is"),
-        (dearer, "the fixed price of slot"),
-        (wrong_slot, "do not take the lowest prices"),
-        (wrong_slot, "unit 1 costs more than the driver offered"),
-        (lambda bill: replace(bill, metering=replace(bill.metering, start_wh=5)), "meter readings"),
-        (lambda bill: replace(bill, outside=bill.units[:1]), "outside the auction"),
-        (lambda bill: replace(bill, terms=replace(bill.terms, standard_rate=1)), "terms"),
-        (lambda bill: replace(bill, session="other"), "no finished session"),
-    ],
-)
-def test_the_agent_flags_a_wrong_bill(tamper, flagged):
-    world = World(costs_by_hour([45, 45, 9, 8, 7]), a=habit(7))
+def with_legs(bill, *changes):
+    (leg,) = bill.metering.legs
+    legs = tuple(replace(leg, **each) for each in changes)
+    return redrawn(bill, metering=replace(bill.metering, legs=legs))
+
+
+def less_room(bill):
+    return with_legs(bill, {"watts": 2300})
+
+
+def cut_short(bill):
+    return with_legs(bill, {"end": at(4)})
+
+
+def split(bill):
+    return with_legs(bill, {"end": at(3)}, {"start": at(3), "from_wh": 6000})
+
+
+def room_given_away(bill):
+    """To another charger of a household that has only this one."""
+    return redrawn(bill, shared=[SlotShare(SLOT_ZERO + hour, (3000,) * 4) for hour in range(2, 7)])
+
+
+def verdict_on(tamper):
+    world = World(costs_by_hour([45, 45, 9, 8, 7, 6, 20]), a=habit(7))
     home = world.plug_in("a", 0.5)
     world.run_until(6.9)
     home.online = False
-    world.unplug("a", 7)
+    home.home.unplug()
+    world.run_until(7)
     world.market.receive(world.now, "a", home.session.update)
-    home.agent.receive(tamper(next(world.market.sessions()).bill))
+    bill = next(world.market.sessions()).bill
+    assert bill.total == pytest.approx((3.68 * 6 + 3.68 * 7 + 1.64 * 8) * MILLION, abs=MILLION / 20)
+    home.agent.receive(tamper(bill))
     (verdict,) = home.agent.take_changes().replies
-    assert any(flagged in difference for difference in verdict.differences)
+    return verdict.differences
 
 
-def test_the_agent_ignores_an_old_plan_and_notes_a_broken_ratchet():
-    world = World(costs_by_hour([9]), a=habit(7))
+def test_the_agent_accepts_a_true_bill():
+    assert verdict_on(redrawn) == ()
+
+
+@pytest.mark.parametrize(
+    ("tamper", "flagged"),
+    [
+        (lambda bill: replace(bill, total=bill.total + 10_000), ["the total is"]),
+        (dearer, ["the fixed price of slot", "the total is"]),
+        (wrong_slot, ["do not take the lowest prices"]),
+        (less_room, ["do not take the lowest prices", "the total is"]),
+        (split, ["do not take the lowest prices", "the total is"]),
+        (cut_short, ["the total is", "cost more than the driver offered"]),
+        (room_given_away, ["cost more than the driver offered"]),
+        (lambda bill: replace(bill, metering=replace(bill.metering, start_wh=5)), ["readings"]),
+        (lambda bill: replace(bill, outside=bill.units[:1]), ["outside the auction"]),
+        (lambda bill: replace(bill, terms=replace(bill.terms, standard_rate=1)), ["terms"]),
+        (lambda bill: replace(bill, session="other"), ["no finished session"]),
+    ],
+)
+def test_the_agent_flags_a_wrong_bill(tamper, flagged):
+    differences = " ".join(verdict_on(tamper))
+    assert [each for each in flagged if each not in differences] == [], differences
+
+
+@pytest.mark.parametrize(
+    ("mechanism", "flagged"), [("forecast", "the fixed price of slot"), ("paper", "fell")]
+)
+def test_the_agent_ignores_an_old_plan_and_notes_a_price_that_must_not_fall(mechanism, flagged):
+    """Only the paper's ratchet binds an open price."""
+    world = World(costs_by_hour([9]), mechanism=mechanism, a=habit(7))
     home = world.plug_in("a", 0.5)
     quote = home.session.plan
     world.run_until(2)
     latest = home.session.plan
     home.agent.receive(quote)
     assert (home.session.plan, home.session.differences) == (latest, ())
-    cheaper = (*latest.prices[:-1], SlotPrices(latest.last_slot, (0,)))
+    cheaper = (*latest.prices[:-1], SlotPrices(latest.prices[-1].slot, (0,)))
     home.agent.receive(replace(latest, seq=99, prices=cheaper))
-    assert "fell" in home.session.differences[0]
+    assert flagged in home.session.differences[0]

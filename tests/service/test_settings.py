@@ -46,7 +46,12 @@ def test_yaml_does_not_turn_text_into_numbers(tmp_path):
         ("agent", "    by", "\tby", "indent with spaces"),
         ("aggregator", "ledger: ledger.db", "", "give either `ledger` or `postgres`"),
         ("aggregator", "JPY", "yen", "markets[0].currency: expected three capitals"),
-        ("aggregator", "JPY", "JPY\n    slot_minutes: 20", "slot_minutes: choose from 15, 30, 60"),
+        (
+            "aggregator",
+            "slot_minutes: 60",
+            "slot_minutes: 20",
+            "slot_minutes: choose from 15, 30, 60",
+        ),
         ("agent", "up_to: 40", "up_to: 40,5", "with a point, not a comma"),
         (
             "agent",
