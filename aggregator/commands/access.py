@@ -59,8 +59,9 @@ def enroll(
             )
         save_cap(engine, plain, cap)
         print(
-            f"{plain} may now use up to {cap_kw(chosen.terms, cap):g} kW, from its next plug-in."
-            " Its login is unchanged, and no file was written."
+            f"{plain} may now use up to {cap_kw(chosen.terms, cap):g} kW. A car that is plugged"
+            " in keeps the old cap until its session is billed. The login is unchanged, and no file"
+            " was written."
         )
         return
     if out.exists() and not enrolment.is_file_of(plain, out):

@@ -9,13 +9,18 @@ from aggregator.commands.access import enroll, revoke
 from aggregator.ledger.chargers import enrolment_version, load_chargers
 from aggregator.ledger.database import open_database
 from aggregator.market.rules import Enrolment
+from charger_agent.logic.home import Wiring
 from charger_agent.settings import AgentSettings
 from charger_agent.tools.check import run_checks
+from hw.sim.car import steady_car
+from protocol.money import MILLION
 from protocol.parsing import InputError
 from protocol.terms import HIGHEST_RATE, Terms
 from service.settings import load_settings
+from simulation.world import driver
 from tests.support.rig import open_rig
 from tests.support.settings import address, agent_file, aggregator_file
+from tests.support.world import TERMS, World, at, costs_by_hour, habit
 
 
 @pytest.fixture
@@ -106,3 +111,35 @@ async def test_check_names_a_low_cap_until_a_running_aggregator_has_a_higher(tmp
         while "up to 22.08 kW" not in (found := await check())["aggregator"]:
             pass
     assert "cap" not in found
+
+
+def two_nights(old_kw, new_kw, leaves):
+    """An 11 kW car that needs 9 kWh a night. The cap changes at 01:15 in the first."""
+    day = [20, 20, 20, 10] + [20] * 20
+    old, new = ({"a": enrolment_for(TERMS, "a", kw)} for kw in (old_kw, new_kw))
+    world = World(costs_by_hour(day * 2), Wiring(phases=3), old, a=habit(7))
+    house = world.plug_in("a", 0.5, steady_car(11.04, 3))
+    world.run_until(1.25)
+    world.street.aggregator.chargers = new
+    if leaves:
+        world.unplug("a", 7)
+        world.plug_in("a", 24.5, steady_car(11.04, 3))
+    else:
+        world.run_until(8)
+        house.home.ask(driver.need(kwh=9))
+    world.unplug("a", 31)
+    return world.street.bills(), house.home.power
+
+
+@pytest.mark.parametrize("leaves", [True, False], ids=["next plug-in", "left plugged in"])
+@pytest.mark.parametrize("caps", [(4.14, 12), (12, 4.14)], ids=str)
+def test_a_new_cap_counts_from_the_next_session(caps, leaves):
+    bills, power = two_nights(*caps, leaves)
+    for issued, kw, midnight in zip(bills, caps, (0, 24), strict=True):
+        cheap_kwh = min(kw, 9)
+        cost = cheap_kwh * 10 + (9 - cheap_kwh) * 20
+        assert (issued.differences, issued.bill.terms.cap_watts) == ((), 1000 * kw)
+        assert issued.due / MILLION == pytest.approx(cost, abs=0.1)
+        flowed_wh = power.wh(at(midnight + 3), at(midnight + 4))
+        assert flowed_wh == pytest.approx(1000 * cheap_kwh, abs=200)
+        assert len(issued.bill.metering.legs) == 1
