@@ -3,16 +3,22 @@
 Hours count from midnight UTC on a Monday. Prices are in euros per kWh, and a unit is 3 kWh.
 """
 
+from collections import Counter
 from dataclasses import replace
 from datetime import UTC
 from itertools import pairwise
 
+import msgspec
+import pytest
+
 from aggregator.market.market import Market, opening_state
 from aggregator.market.rules import Enrolment, Rules
 from aggregator.mechanism import MECHANISMS, CostCurve
+from aggregator.verify import Verifier
 from charger_agent.logic.car import CarSettings
 from charger_agent.logic.home import Home, Wiring
 from charger_agent.logic.profile import Habit, Wish
+from charger_agent.logic.requests import ChangeNeed
 from charger_agent.logic.stays import REPLUG_SECONDS
 from hw.sim.car import Car
 from protocol.messages import Refusal
@@ -91,6 +97,17 @@ class House:
     def bill(self):
         return self.session.bill
 
+    @property
+    def bills(self):
+        return [each.bill for each in self.sessions.values()]
+
+    def kwh(self, start, end):
+        """What really flowed between two hours."""
+        return self.home.power.wh(at(start), at(end)) / 1000
+
+    def most_watts(self, start, end):
+        return max(watts for *_, watts in self.home.power.spells(at(start), at(end)))
+
     def take_up(self, poll_seconds):
         home = self.home
         home.setup = replace(
@@ -125,7 +142,12 @@ class World:
         market = world.MarketSetup(Rules(terms, MECHANISMS[mechanism], mechanism), costs)
         homes = {
             name: world.HomeSetup(
-                Home([each], UTC, wiring or Wiring(), car or CarSettings()),
+                Home(
+                    each if isinstance(each, list) else [each],
+                    UTC,
+                    wiring or Wiring(),
+                    car or CarSettings(),
+                ),
                 (enrolled or {}).get(name),
             )
             for name, each in habits.items()
@@ -166,6 +188,19 @@ class World:
             self.run_until(left + (REPLUG_SECONDS + 10) / 3600)
         return [house.bill for house in houses]
 
+    def change(self, name, hour, **need):
+        self.run_until(hour)
+        session = self[name].session
+        changed = msgspec.structs.replace(session.need, **need)
+        self[name].agent.request(self.now, ChangeNeed(session.id, changed))
+
+    def doubts(self):
+        """All that the agents' checks and `verify` have against the bills."""
+        server = self.street.aggregator
+        verifier = Verifier(server.engine, server.setup.name, server.setup.rules.terms)
+        sessions = [each for house in self.houses.values() for each in house.sessions.values()]
+        return [*verifier.differences(), *(text for each in sessions for text in each.differences)]
+
     def run_until(self, hour):
         if self.market_up != (self.market is not None):
             (self.street.aggregator.start if self.market_up else self.street.aggregator.stop)()
@@ -186,3 +221,17 @@ def charged_hours(bill):
         for old, new in pairwise(readings)
         if new.meter_wh - old.meter_wh > bill.terms.late_stop_wh
     ]
+
+
+def kwh_by_price(*bills):
+    """Inside and outside the auction. Prices are per kWh."""
+    energy = Counter()
+    for bill in bills:
+        for line in bill.units + bill.outside:
+            energy[bill.terms.per_kwh(line.price) / MILLION] += line.wh / 1000
+    return dict(energy)
+
+
+def about(kwh):
+    """Within what a trial offer moves, or a line too small to be shown."""
+    return pytest.approx(kwh, abs=0.05)

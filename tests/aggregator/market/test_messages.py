@@ -107,7 +107,7 @@ def test_only_a_chargers_newest_session_is_commanded(market, order):
 def test_a_car_that_has_left_stops_bidding_for_later_slots(market):
     send(market, 0.2, update(values=(unit_price(40),) * 6))
     send(market, 0.4, replace(update(seq=1, plugged=0.2, left=0.4), report=None))
-    market.advance(at(1))
+    market.advance(at(3))
     assert market.ratchet.window("b", SLOT_ZERO + 3, SLOT_ZERO + 3, 1) == [unit_price(10)]
 
 

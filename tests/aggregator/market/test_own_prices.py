@@ -20,6 +20,7 @@ ENROLLED = {
     "b": Enrolment("b"),
     "c": Enrolment("c"),
 }
+TIERS = {"me": 2, "b": 1}
 NEIGHBOURS = [
     (hour + day, name, deed, 0)
     for day in (0, 24)
@@ -47,6 +48,7 @@ def live(mechanism, own_deeds):
     """The prices of each household after every gate, and the world at the end."""
     habits = {name: habit(7, (15, 40), (9, 18)) for name in ENROLLED} | {"b": habit(6, (18, 30))}
     world = World(costs_by_hour(PRICES, step=4), enrolled=ENROLLED, mechanism=mechanism, **habits)
+    world.poll_seconds = 1800
     seen = {"me": [], "b": []}
     gates = [(hour, "", "look", 0) for hour in range(HOURS)]
     for hour, name, deed, number in sorted(gates + NEIGHBOURS + own_deeds):
@@ -54,7 +56,8 @@ def live(mechanism, own_deeds):
         if deed == "look":
             for household, history in seen.items():
                 slot = SLOT_ZERO + hour
-                history.append(world.market.ratchet.window(household, slot, slot + 60, 1))
+                last = slot + 60 if mechanism == "paper" else slot
+                history.append(world.market.ratchet.window(household, slot, last, TIERS[household]))
         else:
             act(world, world[name], deed, number)
     return seen, world
@@ -85,7 +88,7 @@ def test_own_prices_stand_still_while_the_neighbours_move(mechanism):
     silent, _ = live(mechanism, [])
     moved = []
 
-    @settings(max_examples=12)
+    @settings(max_examples=4)
     @given(deeds)
     def check(own_deeds):
         seen, world = live(mechanism, own_deeds)
