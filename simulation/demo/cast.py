@@ -8,16 +8,26 @@ from statistics import fmean
 from zoneinfo import ZoneInfo
 
 from aggregator.costs.series import DAY, PriceSeries
+from charger_agent.logic.home import Wiring
 from hw.sim.car import Car
 from service.local_time import TimeOfDay
 
 OPENING = TimeOfDay(12 * 60 + 50)
+CARS = (
+    (7400, Wiring(max_amps=32)),
+    (11_000, Wiring(phases=3)),
+    (3700, Wiring(max_amps=32)),
+    (11_000, Wiring(phases=3)),
+    (3700, Wiring()),
+)
+"""Each car's watts and its wallbox, home by home. The third is slower than its box."""
 
 
 @dataclass(frozen=True)
 class Resident:
     name: str
     car: Car
+    wiring: Wiring
     meter_wh: int
     arrives: int
     leaves: int
@@ -26,6 +36,10 @@ class Resident:
     must_price: Decimal
     extra_kwh: int
     extra_price: Decimal
+
+    @property
+    def watts(self) -> float:
+        return min(self.car.most_power_w, self.wiring.watts(self.wiring.max_amps))
 
 
 @dataclass(frozen=True)
@@ -60,12 +74,14 @@ def _resident(
         chance.randint(13 * 60, 14 * 60 + 30) if home_early else chance.randint(17 * 60, 21 * 60)
     )
     by = chance.choice((6 * 60, 6 * 60 + 30, 7 * 60, 7 * 60 + 30, 8 * 60))
-    must_kwh, extra_kwh = chance.choice((6, 9, 9, 12)), chance.choice((0, 3, 6, 9))
-    battery_wh = chance.choice((40_000, 58_000, 77_000))
+    must_kwh, extra_kwh = chance.choice((7, 10, 14, 20)), chance.choice((0, 4, 5, 8))
+    battery_wh = chance.choice((52_000, 58_000, 77_000))
     room_wh = 1000 * (must_kwh + extra_kwh) + chance.randint(4000, 15_000)
+    watts, wiring = CARS[(number - 1) % len(CARS)]
     return Resident(
         name=f"home-{number:02}",
-        car=Car(battery_wh, battery_wh - room_wh, chance.choice((3300, 3700, 7400))),
+        car=Car(battery_wh, battery_wh - room_wh, watts, wiring.phases),
+        wiring=wiring,
         meter_wh=chance.randint(100_000, 5_000_000),
         arrives=TimeOfDay(arrival).on(day, zone),
         leaves=TimeOfDay(by + chance.randint(1, 20)).on(day + timedelta(days=1), zone),

@@ -2,17 +2,18 @@
 
 import contextlib
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from aggregator.costs.supply import SupplyModel, cost_of_energy
 from aggregator.ledger.bills import IssuedBill, find_bills
 from aggregator.ledger.database import open_database
-from aggregator.mechanism import Report, Scenario, Supply, run
+from charger_agent.logic.rollover import SLACK_WH
 from charger_agent.logic.session import Session
 from charger_agent.store import Store
-from protocol.money import share
+from protocol.money import MILLION
 from protocol.terms import Terms
+from simulation.demo.foresight import Charge, least_cost
 from simulation.demo.street import Home, Neighbourhood
 
 
@@ -26,8 +27,12 @@ class Results:
     peak_wh: int
     cost_at_once: int
     peak_wh_at_once: int
-    welfare: int
-    best_welfare: int
+    least_cost: int
+    """Of the same energy for each car, within its stay and its power."""
+    value: int
+    """Of that energy, at the drivers' own limits."""
+    served: int
+    """The homes that got their must-have energy."""
 
     @property
     def revenue(self) -> int:
@@ -35,7 +40,9 @@ class Results:
 
     @property
     def efficiency(self) -> float:
-        return self.welfare / self.best_welfare if self.best_welfare else 1.0
+        """Welfare, as a share of the most that the same energy could have given."""
+        best = self.value - self.least_cost
+        return 1 - (self.cost - self.least_cost) / abs(best) if best else 1.0
 
     def line(self) -> dict[str, object]:
         return {
@@ -44,6 +51,7 @@ class Results:
             "bills_verified": self.verified,
             "metered_kwh": self.metered_wh / 1000,
             "billed_kwh": sum(each.bill.billed_wh for each in self.bills) / 1000,
+            "must_have_met": self.served,
             "efficiency": round(self.efficiency, 5),
         }
 
@@ -55,36 +63,32 @@ def gather(street: Neighbourhood) -> Results:
     bills = sorted(find_bills(engine), key=lambda each: each.charger)
     engine.dispose()
 
-    stays = [(home, session) for home in street.homes for session in _sessions(street, home)]
-    reports = [
-        _report(home, session)
-        for home, session in stays
-        if session.plan and session.plan.first_slot <= session.plan.last_slot
-    ]
-    first = terms.slot_at(street.cast.opens)
-    last = max([first, *(report.departure for report in reports)])
-    best = run(
-        Scenario(Supply(first, [costs(s) for s in range(first, last + 1)]), reports), "optimal"
-    )
-    metered = {home.resident.name: home.metered_wh for home in street.homes}
-    value = sum(_pro_rata(s.need.values(terms), s.metering.total_wh, terms) for _, s in stays)
+    sessions = [session for home in street.homes for session in _sessions(street, home)]
 
     def cost_of(loads: Mapping[int, int]) -> int:
         return sum(cost_of_energy(costs(slot), wh, terms.unit_wh) for slot, wh in loads.items())
 
     loads: Counter[int] = sum((home.energy for home in street.homes), Counter())
     at_once: Counter[int] = sum((_at_once(home, terms) for home in street.homes), Counter())
+    charges = [Charge(home.energy.total(), _room(home, terms)) for home in street.homes]
+    curves = {slot: costs(slot) for slot in {slot for each in charges for slot in each.room}}
+    limits = {
+        slot: max(loads[slot], curve.limit_watts * terms.slot_seconds // 3600)
+        for slot, curve in curves.items()
+        if curve.limit_watts is not None
+    }
     return Results(
-        sessions=len(stays),
+        sessions=len(sessions),
         bills=bills,
-        verified=sum(session.bill is not None and not session.differences for _, session in stays),
-        metered_wh=sum(metered.values()),
+        verified=sum(session.bill is not None and not session.differences for session in sessions),
+        metered_wh=sum(home.metered_wh for home in street.homes),
         cost=cost_of(loads),
         peak_wh=max(loads.values(), default=0),
         cost_at_once=cost_of(at_once),
         peak_wh_at_once=max(at_once.values(), default=0),
-        welfare=value - cost_of(loads),
-        best_welfare=best.welfare,
+        least_cost=least_cost(charges, curves, limits, terms.unit_wh),
+        value=sum(map(_value, street.homes)),
+        served=sum(h.metered_wh >= 1000 * h.resident.must_kwh - SLACK_WH for h in street.homes),
     )
 
 
@@ -99,24 +103,28 @@ def _sessions(street: Neighbourhood, home: Home) -> list[Session]:
         return store.sessions(billed=True) + store.sessions(billed=False)
 
 
-def _report(home: Home, session: Session) -> Report:
-    plan = session.plan
-    assert plan is not None
-    values = session.need.values(plan.terms)
-    return Report(session.id, home.resident.name, plan.first_slot, plan.last_slot, values)
+def _value(home: Home) -> int:
+    resident = home.resident
+    must_wh = min(home.metered_wh, 1000 * resident.must_kwh)
+    extra_wh = min(home.metered_wh - must_wh, 1000 * resident.extra_kwh)
+    return round((must_wh * resident.must_price + extra_wh * resident.extra_price) * MILLION / 1000)
 
 
-def _pro_rata(amounts: Sequence[int], wh: int, terms: Terms) -> int:
-    units, rest = divmod(wh, terms.unit_wh)
-    return sum(amounts[:units]) + share(sum(amounts[units : units + 1]), rest, terms.unit_wh)
+def _room(home: Home, terms: Terms) -> Counter[int]:
+    """It holds what did flow, so that the day as it went is among those that foresight weighs."""
+    return _at_full_power(home, terms, home.resident.leaves) | home.energy
 
 
 def _at_once(home: Home, terms: Terms) -> Counter[int]:
-    """The same energy, at a unit a slot from the moment of plugging in."""
+    """The same energy, from the moment of plugging in."""
+    resident = home.resident
+    return _at_full_power(home, terms, resident.arrives + 3600 * home.metered_wh / resident.watts)
+
+
+def _at_full_power(home: Home, terms: Terms, end: float) -> Counter[int]:
     start = home.resident.arrives
-    end = start + home.metered_wh * terms.slot_seconds / terms.unit_wh
     energy: Counter[int] = Counter()
     for slot in range(terms.slot_at(start), terms.slot_at(end) + 1):
         seconds = min(end, terms.start_of(slot + 1)) - max(start, terms.start_of(slot))
-        energy[slot] = round(terms.unit_wh * seconds / terms.slot_seconds)
+        energy[slot] = round(home.resident.watts * seconds / 3600)
     return energy

@@ -18,7 +18,7 @@ from aggregator.ledger.database import open_database
 from aggregator.mechanism import compile_kernels
 from aggregator.settings import AggregatorSettings
 from charger_agent.store import Store
-from hw.sim.modbus_server import phoenix_with_meter, serve_tcp
+from hw.sim.modbus_server import serve_tcp
 from hw.sim.wallbox import Wallbox
 from protocol.terms import Terms
 from service.address import free_port
@@ -51,6 +51,14 @@ class Machines:
                     *arguments, stdout=log, stderr=log
                 )
 
+    async def restart(self, name: str) -> None:
+        """Returns once a daemon has said something, and so is past its slow imports."""
+        if name not in self._running:
+            log = self.folder / f"{name}.log"
+            size = log.stat().st_size
+            await self.start(name)
+            await _until(lambda: name == "broker" or log.stat().st_size > size)
+
     async def kill(self, name: str) -> None:
         if process := self._running.pop(name, None):
             with contextlib.suppress(ProcessLookupError):
@@ -60,9 +68,7 @@ class Machines:
     async def connect(self, home: Home, port: int = 0) -> int:
         await self.cut(home.resident.name)
         self._cables[home.resident.name] = cable = contextlib.AsyncExitStack()
-        return await cable.enter_async_context(
-            serve_tcp(phoenix_with_meter(home.wallbox), port=port)
-        )
+        return await cable.enter_async_context(serve_tcp(home.devices(), port=port))
 
     async def cut(self, name: str) -> None:
         if cable := self._cables.pop(name, None):
@@ -107,7 +113,7 @@ async def rough_day(
             lambda: all(_in_store(street, h, lambda s: s.fact(Terms)) for h in street.homes)
         )
 
-        clock.set(cast.opens, SPEED * min(1, 12 / len(street.homes)))
+        clock.set(cast.opens, _speed(street))
         faults = await _live(street, clock, machines, ports, random.Random(seed))
         clock.set(clock.now(), SPEED / 20)
         engine = open_database(street.settings.database)
@@ -151,11 +157,18 @@ async def _live(
             homes[name].wallbox.unplug()
         elif deed == "undo cut":
             await machines.connect(homes[name], ports[name])
+        elif deed == "undo kill":
+            # At this speed, the seconds that a process takes to start would be hours.
+            clock.set(clock.now())
+            await machines.restart(name)
+            clock.set(clock.now(), _speed(street))
         else:
-            await {"kill": machines.kill, "cut": machines.cut, "undo kill": machines.start}[deed](
-                name
-            )
+            await {"kill": machines.kill, "cut": machines.cut}[deed](name)
     return len(victims)
+
+
+def _speed(street: Neighbourhood) -> float:
+    return SPEED * min(1, 12 / len(street.homes))
 
 
 def _in_store(street: Neighbourhood, home: Home, question: Callable[[Store], object]) -> bool:

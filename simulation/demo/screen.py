@@ -4,6 +4,7 @@ from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
+from charger_agent.logic.pacing import TRIAL_WH
 from protocol.money import show
 from service.bill_view import check_label
 from service.local_time import show_time
@@ -54,7 +55,7 @@ def _timeline(street: Street, home: Home, slots: range) -> Text:
     stayed = range(terms.slot_at(resident.arrives), terms.slot_at(resident.leaves) + 1)
     line = Text()
     for slot in slots:
-        if home.energy[slot] > terms.late_stop_wh:
+        if home.energy[slot] > TRIAL_WH:
             line.append("██", "green")
         elif slot in stayed and max(terms.start_of(slot), resident.arrives) <= street.clock.now():
             line.append("──", "cyan")
@@ -84,8 +85,9 @@ def results_view(street: Neighbourhood, results: Results) -> Group:
         amount = sum(line.amount for line in bill.units + bill.outside)
         per_kwh = show(amount * 1000 // bill.billed_wh, currency, 1) if bill.billed_wh else ""
         total, check = show(bill.total, currency), check_label(each.differences)
-        rows.append((each.charger, wish, kwh(bill.billed_wh), per_kwh, total, check))
-    headings = ("Home", "Asked for", ">kWh", ">per kWh", f">Bill{money}", "Agent")
+        car = f"{resident.watts / 1000:.2g}"
+        rows.append((each.charger, car, wish, kwh(bill.billed_wh), per_kwh, total, check))
+    headings = ("Home", ">kW", "Asked for", ">kWh", ">per kWh", f">Bill{money}", "Agent")
 
     def amount_of(millionths: int) -> str:
         return show(millionths, currency) + money
@@ -95,10 +97,11 @@ def results_view(street: Neighbourhood, results: Results) -> Group:
     lines = [
         f"Energy   {kwh(results.metered_wh)} kWh metered; {results.verified} of "
         f"{results.sessions} bills verified by their agents",
+        f"Needs    {results.served} of {len(street.homes)} cars got their must-have energy",
         f"Cost     {amount_of(cost)}, against {amount_of(at_once)} for charging at once{saving}",
         f"Peak     {results.peak_wh / 1000:.0f} kWh in an hour, against "
         f"{results.peak_wh_at_once / 1000:.0f} for charging at once",
         f"Margin   {amount_of(results.revenue - cost)} on bills of {amount_of(results.revenue)}",
-        f"Welfare  {results.efficiency:.1%} of the optimum with perfect foresight",
+        f"Welfare  {results.efficiency:.1%} of the optimum for the same energy, with foresight",
     ]
     return Group(Text(), table(headings, rows, "Bills"), Text("\n".join(lines)))

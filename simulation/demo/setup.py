@@ -63,6 +63,7 @@ def write_agent(
     save_chargers(engine, [charger.capped(enrolment_for(terms, name))])
     engine.dispose()
     address = {"host": "127.0.0.1", "port": modbus_port}
+    meter = "eastron-sdm120" if resident.wiring.phases == 1 else "eastron-sdm630"
     habit = {
         "by": resident.by,
         "must": {"kwh": resident.must_kwh, "up_to": f"{resident.must_price:f}"},
@@ -78,7 +79,8 @@ def write_agent(
         },
         "store": f"{resident.name}.db",
         "wallbox": {"device": "phoenix-em-cp-pp-eth", **address},
-        "meter": {"device": "eastron-sdm120", **address},
+        "meter": {"device": meter, **address},
+        "wiring": {"phases": resident.wiring.phases, "max_amps": resident.wiring.max_amps},
         "timezone": cast.zone.key,
         "profile": [habit],
         "poll_seconds": POLL_SECONDS,

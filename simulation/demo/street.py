@@ -16,8 +16,10 @@ from pathlib import Path
 from aggregator.daemon import AggregatorDaemon
 from aggregator.settings import AggregatorSettings
 from charger_agent.daemon import AgentDaemon
+from charger_agent.logic.stays import REPLUG_SECONDS
 from charger_agent.settings import AgentSettings
-from hw.sim.modbus_server import phoenix_with_meter, serve_tcp
+from hw.sim.modbus_server import Units, phoenix_with_meter, serve_tcp
+from hw.sim.personas import Sdm630
 from hw.sim.wallbox import Wallbox
 from service.address import free_port
 from service.settings import load_settings
@@ -29,7 +31,7 @@ from simulation.stepped_clock import SteppedClock
 STALL_SECONDS = 300
 """Real time after which a step that has not finished is taken to be stuck."""
 TICK_SECONDS = 5
-"""The clock's grain, and so the most by which a stop is late: 5 Wh."""
+"""The clock's grain, and so the most by which a stop is late: 15 Wh at 11 kW."""
 
 
 @dataclass
@@ -43,6 +45,10 @@ class Home:
     def metered_wh(self) -> int:
         return self.wallbox.meter_wh - self.resident.meter_wh
 
+    def devices(self) -> Units:
+        units = phoenix_with_meter(self.wallbox)
+        return units if self.resident.wiring.phases == 1 else {**units, 1: Sdm630(self.wallbox)}
+
 
 @dataclass
 class Neighbourhood:
@@ -55,8 +61,8 @@ class Neighbourhood:
 
     @property
     def closes(self) -> int:
-        """When the last agent has seen its car leave."""
-        return max(home.resident.leaves for home in self.homes) + 2 * POLL_SECONDS
+        """When the last agent has seen its car leave, and not come back."""
+        return max(home.resident.leaves for home in self.homes) + 2 * POLL_SECONDS + REPLUG_SECONDS
 
 
 @dataclass
@@ -73,6 +79,7 @@ class Street(Neighbourhood):
             now, terms = self.clock.now(), self.settings.markets[0].terms
             arrivals = [_daily(home.resident.arrives, now) for home in self.homes]
             departures = [_daily(home.resident.leaves, now) for home in self.homes]
+            latest = min(latest, terms.start_of(terms.slot_at(now) + 1))
             moment = max(now, min(latest, self.clock.next_alarm, *arrivals, *departures))
             self.clock.move_to(moment := -(-moment // TICK_SECONDS) * TICK_SECONDS)
             for home, arrives, leaves in zip(self.homes, arrivals, departures, strict=True):
@@ -89,12 +96,14 @@ class Street(Neighbourhood):
             await self.step(until)
 
     async def toggle(self, home: Home) -> None:
-        """Plug in or unplug, and live on until the agent has seen it."""
+        """Plug in or unplug, and live on until the agent has seen it and is sure."""
+        seconds = POLL_SECONDS + 3 * TICK_SECONDS
         if home.wallbox.car:
             home.wallbox.unplug()
+            seconds += REPLUG_SECONDS
         else:
             home.wallbox.plug_in(copy(home.resident.car))
-        await self.run_for(POLL_SECONDS + 3 * TICK_SECONDS)
+        await self.run_for(seconds)
 
     async def settle(self) -> None:
         deadline = time.monotonic() + STALL_SECONDS
@@ -127,9 +136,7 @@ async def open_street(cast: Cast, folder: Path) -> AsyncIterator[Street]:
         files = {}
         for resident in cast.residents:
             street.homes.append(home := Home(resident, Wallbox(clock.now, resident.meter_wh)))
-            modbus_port = await stack.enter_async_context(
-                serve_tcp(phoenix_with_meter(home.wallbox))
-            )
+            modbus_port = await stack.enter_async_context(serve_tcp(home.devices()))
             files[resident.name] = write_agent(folder, cast, resident, port, modbus_port)
         await start(street.aggregator.run())
         await street.settle()

@@ -5,6 +5,8 @@ import json
 
 import pytest
 
+from aggregator.mechanism import CostCurve
+from simulation.demo.foresight import Charge, least_cost
 from tests.support.commands import fairplug
 
 
@@ -23,7 +25,15 @@ def test_every_session_has_one_verified_bill_for_what_was_metered(day):
     _, line = day
     assert line["sessions"] == line["bills"] == line["bills_verified"] == 5
     assert line["billed_kwh"] == line["metered_kwh"] > 30
-    assert 0.9 < line["efficiency"] <= 1
+    assert line["must_have_met"] == 5
+    assert 0.98 < line["efficiency"] <= 1
+
+
+@pytest.mark.parametrize(("limits", "cost"), [({}, 10 + 20 + 20), ({1: 3000}, 10 + 20 + 90)])
+def test_foresight_moves_one_car_to_make_room_for_another(limits, cost):
+    curves = {0: CostCurve((10,), 100), 1: CostCurve((20,)), 2: CostCurve((90,))}
+    charges = [Charge(6000, {0: 3000, 1: 6000, 2: 3000}), Charge(3000, {0: 3000})]
+    assert least_cost(charges, curves, limits, 3000) == cost
 
 
 def test_another_price_file_with_negative_prices(tmp_path):
@@ -55,4 +65,4 @@ def test_the_driver_and_the_operator_see_the_same_bill(day):
     assert session in fairplug("agent", "bills", *settings).stdout
     shown = fairplug("agent", "bills", session, *settings).stdout
     assert shown == bills(folder, session)
-    assert all(part in shown for part in ("Unit 1", "Prices of the stay", "Meter readings"))
+    assert all(part in shown for part in ("As planned", "Prices of the stay", "Meter readings"))
