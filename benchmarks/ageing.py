@@ -21,7 +21,7 @@ from aggregator.market.rules import Enrolment, Rules
 from aggregator.mechanism import MECHANISMS, compile_kernels
 from benchmarks.report import Report
 from protocol import messages
-from protocol.messages import Metering, Reading, Up, Update, Verdict
+from protocol.messages import Demand, Leg, Metering, Reading, Up, Update, Verdict
 from protocol.terms import Terms
 from service.logs import LogSettings, configure_logging
 from simulation.study.trial import DAY, day_of_costs
@@ -74,9 +74,20 @@ class Street:
         if hour == 17 + number % 5:
             chance = random.Random(f"{name} {day}")
             values = sorted((chance.randint(20, 100) * 10**6 for _ in range(4)), reverse=True)
-            report = messages.Report(revision=0, leave_at=now + 12 * 3600, values=tuple(values))
-            metering = Metering(plugged_at=now, start_wh=0)
-            self._plugged[name] = Update(session=f"{day}", seq=0, metering=metering, report=report)
+            leave_at, watts = now + 12 * 3600, round(RULES.terms.tier_watts)
+            demands = tuple(Demand(RULES.terms.unit_wh, value) for value in values)
+            self._plugged[name] = Update(
+                session=f"{day}",
+                seq=0,
+                metering=Metering(
+                    plugged_at=now, start_wh=0, legs=(Leg(0, now, leave_at, watts, 0),)
+                ),
+                report=messages.Report(
+                    revision=0, leave_at=leave_at, values=tuple(values), demands=demands
+                ),
+                at=now,
+                car_watts=watts,
+            )
             return [self._plugged[name]]
         if hour == 5 + number % 5 and (first := self._plugged.pop(name, None)):
             session = self._market.find(name, first.session)
@@ -84,7 +95,10 @@ class Street:
             targets = sorted(session.targets.items())
             readings = tuple(Reading(RULES.terms.start_of(slot + 1), wh) for slot, wh in targets)
             metering = replace(first.metering, readings=readings, left_at=now)
-            return [replace(first, seq=1, metering=metering), Verdict(session=first.session)]
+            return [
+                replace(first, seq=1, metering=metering, at=now),
+                Verdict(session=first.session),
+            ]
         return []
 
 

@@ -11,7 +11,7 @@ from itertools import pairwise
 
 from aggregator.market.market import Market, MarketState
 from aggregator.market.rules import Enrolment, Rules
-from aggregator.market.session import Bid, Session
+from aggregator.market.session import Bid, Phase, Session
 from aggregator.mechanism import (
     FORECAST_DAYS,
     MECHANISMS,
@@ -23,7 +23,8 @@ from aggregator.mechanism import (
 )
 from aggregator.mechanism import Report as CarReport
 from benchmarks.report import Report, seconds
-from protocol.messages import Metering
+from protocol import messages
+from protocol.messages import Demand, Leg, Metering
 from protocol.terms import Terms
 from simulation.study.trial import DAY, day_of_costs, draw_report, trial
 
@@ -44,7 +45,7 @@ def busy_market(homes: int) -> Market:
     first = min(each.arrival for each in recent)
     supply = Supply(first, [costs[slot % DAY] for slot in range(first, SLOT + 2 * DAY)])
     rates: dict[str | None, int] = dict.fromkeys([None, *names], 1)
-    ratchet = Ratchet(first, SLOT, rates, exact_prices(first, supply, recent, rates))
+    ratchet = Ratchet(first, SLOT, rates, exact_prices(first, supply, recent, rates, SLOT - first))
     history = [each for each in reports if each.departure < SLOT - DAY]
     state = MarketState(ratchet, {}, [_session(each, ratchet) for each in recent], history)
     rules = Rules(TERMS, MECHANISMS["forecast"])
@@ -56,13 +57,18 @@ def busy_market(homes: int) -> Market:
 def _session(report: CarReport, ratchet: Ratchet) -> Session:
     first, last, name = report.arrival, report.departure, report.household
     fixed = ratchet.window(name, first, SLOT - 1, 1) if last >= SLOT else []
+    start, leave_at = TERMS.start_of(first), TERMS.start_of(last + 1)
+    watts = round(TERMS.tier_watts)
+    demands = tuple(Demand(TERMS.unit_wh, value) for value in report.values[: messages.MAX_DEMANDS])
     return Session(
         charger=name,
         id=report.id,
         household=name,
         terms=TERMS,
         seq=0,
-        metering=Metering(plugged_at=TERMS.start_of(first) - 600, start_wh=0),
+        metering=Metering(plugged_at=start, start_wh=0, legs=(Leg(0, start, leave_at, watts, 0),)),
+        car_watts=watts,
+        asked=messages.Report(revision=0, leave_at=leave_at, values=report.values, demands=demands),
         bid=Bid(
             revision=0,
             from_slot=first,
@@ -72,7 +78,7 @@ def _session(report: CarReport, ratchet: Ratchet) -> Session:
             rate=1,
         ),
         prices={slot: (price,) for slot, price in enumerate(fixed, first)},
-        superseded=last < SLOT,
+        phase=Phase.SUPERSEDED if last < SLOT else Phase.OPEN,
     )
 
 

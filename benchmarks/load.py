@@ -15,7 +15,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -30,11 +30,23 @@ from aggregator.ledger import schema
 from aggregator.ledger.bills import find_bills
 from aggregator.ledger.chargers import EnrolledCharger, save_chargers
 from aggregator.ledger.database import open_database
+from aggregator.market.rules import Enrolment
 from benchmarks.report import Report
 from protocol import messages
 from protocol.billing import draw_up
 from protocol.link import Broker, Link
-from protocol.messages import Ack, Bill, Hello, Metering, Plan, Reading, Update, Verdict
+from protocol.messages import (
+    Ack,
+    Bill,
+    Demand,
+    Hello,
+    Leg,
+    Metering,
+    Plan,
+    Reading,
+    Update,
+    Verdict,
+)
 from protocol.wire import charger_of, decode_down, encode, subscription
 from service.address import free_port
 from service.clock import SharedClock
@@ -46,7 +58,9 @@ HOUR = 3600
 MIDNIGHT = 20_000 * 24 * HOUR
 EVENING = MIDNIGHT + 19 * HOUR
 NIGHT_HOURS = 12
-UNITS = 4
+UNITS, UNIT_WH = 4, 3000
+CAR_WATTS = (3700, 7400, 11_000)
+CAP_WATTS = 12_000
 GATE_SECONDS = 60
 UPDATE_SECONDS = 300
 PATIENCE_SECONDS = 180
@@ -62,7 +76,9 @@ class Fleet:
         self.updates: dict[str, Update] = {}
         self.plans: dict[str, Plan] = {}
         self.bills: dict[str, Bill] = {}
-        self.commanded: Counter[int] = Counter()
+        self.commanded: defaultdict[int, set[str]] = defaultdict(set)
+        """By slot: who has had its command. A car may be planned for again within the slot."""
+        self.new_plans = 0
         self.counts: Counter[str] = Counter()
         self.sizes: Counter[str] = Counter()
 
@@ -73,17 +89,22 @@ class Fleet:
     def plug_in(self, now: int) -> None:
         chance = random.Random(0)
         for name in self.names:
-            values = sorted(
-                (chance.randint(60, 300) * 10**6 + 1 for _ in range(UNITS)), reverse=True
-            )
+            extra, must = sorted(chance.randint(60, 300) * 10**6 + 1 for _ in range(2))
             report = messages.Report(
-                revision=0, leave_at=EVENING + NIGHT_HOURS * HOUR, values=tuple(values)
+                revision=0,
+                leave_at=EVENING + NIGHT_HOURS * HOUR,
+                values=(must,) * (UNITS - 1) + (extra,),
+                demands=(Demand((UNITS - 1) * UNIT_WH, must), Demand(UNIT_WH, extra)),
             )
+            watts = chance.choice(CAR_WATTS)
+            leg = Leg(report.revision, now, report.leave_at, watts, 0)
             self.updates[name] = Update(
                 session=f"{chance.getrandbits(128):032x}",
                 seq=0,
-                metering=Metering(plugged_at=now, start_wh=1_000_000),
+                metering=Metering(plugged_at=now, start_wh=1_000_000, legs=(leg,)),
                 report=report,
+                at=now,
+                car_watts=watts,
             )
             self._ask(name, self.updates[name])
 
@@ -91,10 +112,10 @@ class Fleet:
         """Each car has taken what it was told to."""
         for name, old in self.updates.items():
             due = [each.wh for each in self.plans[name].targets if each.slot < now / HOUR]
-            reading = Reading(now, old.metering.start_wh + max(due, default=0))
+            reading = Reading(now, old.metering.start_wh + max([old.metering.total_wh, *due]))
             readings = (*old.metering.readings, reading)
             metering = replace(old.metering, readings=readings, left_at=now if leaving else None)
-            self.updates[name] = replace(old, seq=old.seq + 1, metering=metering)
+            self.updates[name] = replace(old, seq=old.seq + 1, metering=metering, at=now)
             self._ask(name, self.updates[name])
 
     def _ask(self, name: str, message: Hello | Update) -> None:
@@ -111,7 +132,8 @@ class Fleet:
         if isinstance(message, Plan):
             if name not in self.plans or message.seq > self.plans[name].seq:
                 self.plans[name] = message
-                self.commanded[message.fixed_through] += 1
+                self.commanded[message.fixed_through].add(name)
+                self.new_plans += 1
             self._answer(name, Ack(session=message.session, seq=message.seq))
         elif isinstance(message, Bill):
             self.bills[name] = message
@@ -126,7 +148,9 @@ class Fleet:
     def _is_right(self, name: str, bill: Bill) -> bool:
         prices = {each.slot: each.prices for each in bill.prices}
         metering = self.updates[name].metering
-        ours = draw_up(bill.session, bill.terms, metering, bill.first_slot, bill.last_slot, prices)
+        ours = draw_up(
+            bill.session, bill.terms, metering, bill.first_slot, bill.last_slot, prices, bill.shared
+        )
         return ours.total == bill.total
 
     def _count(self, topic: str, payload: bytes) -> None:
@@ -181,7 +205,7 @@ async def play(outcome: Outcome, engine: Engine, clock: SharedClock, hours: int,
         await until(everyone, pause=0.05)
 
     async def acknowledged(slot: int) -> None:
-        await until(lambda: fleet.commanded[slot] == size and fleet.link.all_answered)
+        await until(lambda: len(fleet.commanded[slot]) == size and fleet.link.all_answered)
         await stored(schema.sessions.c.state.like(f'%"fixed_through":{slot},%"acked":true%'))
 
     fleet.greet(int(clock.now()))
@@ -282,7 +306,8 @@ async def measure(size: int, hours: int, postgres: str | None) -> Outcome:
         engine = open_database(place)
         stack.callback(engine.dispose)
         names = [f"home-{number:06}" for number in range(size)]
-        save_chargers(engine, [EnrolledCharger(name, "town", name, name) for name in names])
+        cap = Enrolment("", CAP_WATTS // UNIT_WH, CAP_WATTS)
+        save_chargers(engine, [EnrolledCharger(n, "town", n, n).capped(cap) for n in names])
         clock = SharedClock(folder / "clock.json")
         clock.set(EVENING - HOUR // 2)
 
@@ -330,8 +355,8 @@ def tell(report: Report, outcome: Outcome) -> None:
         max(outcome.gates) < 36,
     )
     report.figure(f"  bills lost or wrong: {outcome.lost}", outcome.lost == 0)
-    repeats = fleet.counts["plan"] - fleet.commanded.total()
-    report.figure(f"  plans: {fleet.commanded.total():,}, and {repeats:,} repeats")
+    repeats = fleet.counts["plan"] - fleet.new_plans
+    report.figure(f"  plans: {fleet.new_plans:,}, and {repeats:,} repeats")
     report.figure(
         f"  all at once: plug in {outcome.plugging_in:.1f} s, "
         f"send a reading {max(outcome.updates):.1f} s, leave and be billed {outcome.billing:.1f} s"
