@@ -21,7 +21,7 @@ REASONS = {
     Reason.FALLBACK: "charging the must-have energy in time, as the market has not answered",
     Reason.WELCOME: "giving the car a short welcome charge",
     Reason.LAST_START: "charging the must-have energy in one go, as the car allows no more pauses",
-    Reason.SOON: "about to charge",
+    Reason.SOON: "charging starts within the hour",
     Reason.NO_PLAN: "waiting for the market's answer",
     Reason.LATER: "waiting for its cheapest hours",
     Reason.DONE: "all the energy that was asked for is in",

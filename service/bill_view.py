@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from datetime import tzinfo
+from itertools import groupby
 
+from msgspec.structs import replace
 from rich.console import Group
 from rich.text import Text
 
@@ -25,6 +27,21 @@ CAUSES = {
 def cause_label(line: Line) -> str:
     """Why energy was outside the auction."""
     return CAUSES.get(line.cause or "", "Outside the auction")
+
+
+def lines_by_slot(lines: Sequence[Line]) -> list[Line]:
+    """A slot's tiers as one line, at their mean price."""
+    joined = []
+    for _, group in groupby(sorted(lines, key=_slot_and_cause), _slot_and_cause):
+        parts = list(group)
+        wh, amount = sum(each.wh for each in parts), sum(each.amount for each in parts)
+        price = round(sum(each.price * each.wh for each in parts) / wh) if wh else parts[0].price
+        joined.append(replace(parts[0], wh=wh, price=price, amount=amount))
+    return joined
+
+
+def _slot_and_cause(line: Line) -> tuple[int, str]:
+    return line.slot, line.cause or ""
 
 
 def leg_spans(bill: Bill) -> list[tuple[int, int, int]]:

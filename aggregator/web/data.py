@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any, TypeVar, get_args
 
-from sqlalchemy import Engine
+from sqlalchemy import ColumnElement, Engine, exists, or_
 
 from aggregator.bill_export import summary
 from aggregator.board import Board, ChargerView, Status
 from aggregator.costs.supply import cost_of_energy
+from aggregator.ledger import schema
 from aggregator.ledger.bills import BillFilter, bill_totals, find_bills, past_slots
+from protocol.billing import SMALLEST_LINE_WH
 from protocol.money import round_to_minor_unit, to_decimal
 from service.local_time import iso_utc
 
@@ -21,6 +23,18 @@ HOURS_BEFORE, HOURS_AFTER = 24, 24
 
 Document = dict[str, Any]
 T = TypeVar("T")
+
+
+class WorthShowing(BillFilter):
+    """Leaves out each bill that `Statement.empty` would, so that pages and counts agree."""
+
+    def conditions(self) -> list[ColumnElement[bool]]:
+        bills, entries = schema.bills.c, schema.corrections.alias().c
+        corrected = exists().where(
+            *(entries[k] == bills[k] for k in ("market", "charger", "session"))
+        )
+        amounts = (bills.wh >= SMALLEST_LINE_WH, bills.total != 0, bills.curtailed_wh > 0)
+        return [*super().conditions(), or_(*amounts, bills.differences != "[]", corrected)]
 
 
 @dataclass(frozen=True)
@@ -40,7 +54,7 @@ class MarketData:
             terms.slot_at(self.now + 3600 * HOURS_AFTER),
         )
         past = past_slots(self.engine, board.settings.name, min(terms.slot_at(since), shown.start))
-        totals = bill_totals(self.engine, BillFilter(board.settings.name, since=since))
+        totals = bill_totals(self.engine, WorthShowing(board.settings.name, since=since))
         cost = sum(
             cost_of_energy(*past[slot], terms.unit_wh)
             for slot in past
@@ -105,13 +119,13 @@ class MarketData:
         return _paged([view for view in self._matching(text) if view.stay], page, self._session)
 
     def bills(self, text: str, page: int) -> Document:
-        wanted, start = self.bill_filter(text), (page - 1) * PAGE_SIZE
+        wanted, start = self.bill_filter(text, WorthShowing), (page - 1) * PAGE_SIZE
         found = find_bills(self.engine, wanted, slice(start, start + PAGE_SIZE))
         items = [summary(each, self.labels) for each in found]
         return _page(items, bill_totals(self.engine, wanted)["bills"], page)
 
-    def bill_filter(self, text: str) -> BillFilter:
-        wanted = BillFilter(self.board.settings.name, text=text)
+    def bill_filter(self, text: str, kind: type[BillFilter] = BillFilter) -> BillFilter:
+        wanted = kind(self.board.settings.name, text=text)
         labelled = [view.name for view in self._matching(text) if text and view.label != view.name]
         return replace(wanted, also_chargers=labelled[:1000])
 

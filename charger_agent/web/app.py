@@ -14,12 +14,13 @@ from charger_agent.logic.legs import car_watts
 from charger_agent.logic.outlook import charge_now_price, outlook, quote
 from charger_agent.logic.profile import Preferences, departures, next_need
 from charger_agent.logic.requests import ChangeNeed, SetPreferences, StartCharging, StopCharging
-from charger_agent.logic.session import Session
+from charger_agent.logic.session import Phase, Session
+from charger_agent.logic.stays import REPLUG_SECONDS
 from charger_agent.view import Controls
 from charger_agent.web import forms
 from charger_agent.web.tonight import done_by, shortcuts, timeline
 from charger_agent.wording import REASONS, warning
-from protocol.billing import Statement
+from protocol.billing import SMALLEST_LINE_WH, Statement
 from protocol.money import show
 from service.bill_view import check_label
 from service.local_time import DAY_NAMES, iso_utc, show_time
@@ -77,7 +78,9 @@ class DriverPages:
         if (session := agent.current) is None:
             upcoming = next_need(agent.home.profile, agent.preferences, zone, now)
             latest = view.store.statements(since=int(now) - 7 * 86_400)[-1:]
-            return self._page(request, "no_car", upcoming=upcoming, latest=latest)
+            away = (each for each in agent.sessions.values() if each.phase is Phase.UNPLUGGED)
+            back_by = max((each.unplugged_at + REPLUG_SECONDS for each in away), default=None)
+            return self._page(request, "no_car", upcoming=upcoming, latest=latest, back_by=back_by)
         expected = outlook(
             session, agent.home, agent.terms, now, wallbox_answers=view.wallbox_answers
         )
@@ -155,7 +158,8 @@ class DriverPages:
             year, lambda s: show_time(s.bill.metering.left_at or 0, view.agent.home.zone, "%B %Y")
         )
         waiting = sum(
-            each.ended and each.metering.total_wh > 0 for each in view.agent.sessions.values()
+            each.ended and each.metering.total_wh >= SMALLEST_LINE_WH
+            for each in view.agent.sessions.values()
         )
         return self._page(
             request, "bills", year=year, months=[(m, list(s)) for m, s in months], waiting=waiting

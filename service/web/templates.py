@@ -7,7 +7,7 @@ from functools import cache
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from protocol import money as amounts
-from service.bill_view import cause_label, leg_spans
+from service.bill_view import cause_label, leg_spans, lines_by_slot
 from service.local_time import show_time
 
 
@@ -23,7 +23,7 @@ def environment(package: str) -> Environment:
         lstrip_blocks=True,
     )
     jinja.filters.update(number=number, money=money, price=price, kwh=kwh, when=when, span=span)
-    jinja.filters.update(cause=cause_label, legs=leg_spans)
+    jinja.filters.update(cause=cause_label, legs=leg_spans, by_slot=lines_by_slot)
     return jinja
 
 
