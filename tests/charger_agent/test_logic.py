@@ -134,7 +134,7 @@ def test_the_agent_accepts_a_true_bill():
         (less_room, ["do not take the lowest prices", "the total is"]),
         (split, ["do not take the lowest prices", "the total is"]),
         (cut_short, ["the total is", "cost more than the driver offered"]),
-        (room_given_away, ["cost more than the driver offered"]),
+        (room_given_away, ["room to another charger"]),
         (lambda bill: replace(bill, metering=replace(bill.metering, start_wh=5)), ["readings"]),
         (lambda bill: replace(bill, outside=bill.units[:1]), ["outside the auction"]),
         (lambda bill: replace(bill, terms=replace(bill.terms, standard_rate=1)), ["terms"]),
