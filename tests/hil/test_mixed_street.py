@@ -12,6 +12,7 @@ from charger_agent.daemon import AgentDaemon
 from charger_agent.settings import AgentSettings
 from hw.sim.car import Car
 from hw.sim.wallbox import Wallbox
+from protocol.money import MILLION
 from service.settings import load_settings
 from service.tasks import running
 from simulation.stepped_clock import SteppedClock
@@ -49,7 +50,12 @@ async def test_a_mixed_street(tmp_path, mosquitto):
 
     async def run_until(hour):
         while await until(at_rest) and clock.now() < at(hour):
-            clock.move_to(clock.now() + STEP_SECONDS)
+            # An S0 meter tells the power by the time between pulses, so each comes on time.
+            start, pins = clock.now(), installs[list(KINDS).index("gpio")]
+            parts = 4 * STEP_SECONDS if boxes["gpio"].power_w else 1
+            for part in range(1, parts + 1):
+                clock.move_to(start + STEP_SECONDS * part / parts)
+                pins.catch_up()
 
     async with contextlib.AsyncExitStack() as stack:
         for name, kind in KINDS.items():
@@ -90,6 +96,10 @@ async def test_a_mixed_street(tmp_path, mosquitto):
     bills = {each.charger: each for each in find_bills(open_database(settings.ledger))}
     for name, box in boxes.items():
         bill, flowed = bills[name].bill, box.meter_wh - 3_000_000
-        assert (bills[name].differences, len(bill.units), bill.outside) == ((), 2, ()), name
+        assert (bills[name].differences, bill.outside) == ((), ()), name
+        # The slot of the plug-in was priced with nobody there. In the next three, the neighbours
+        # want eight units, so the third of a slot is the cheapest left: 18 + 2 * 0.5.
+        prices = [bill.terms.per_kwh(line.price) / MILLION for line in bill.units]
+        assert prices == [18, 19, 19], name
         assert flowed == pytest.approx(1500, abs=40), name
         assert 0 <= flowed - bill.billed_wh < (10 if name == "rtu" else 1), name

@@ -14,6 +14,8 @@ import pytest
 from playwright.async_api import expect
 
 from aggregator.daemon import AggregatorDaemon
+from aggregator.ledger.bills import find_bills
+from aggregator.ledger.database import open_database
 from aggregator.settings import AggregatorSettings
 from charger_agent.daemon import AgentDaemon
 from charger_agent.settings import AgentSettings
@@ -97,8 +99,9 @@ async def test_a_driver_and_an_operator_live_through_a_night(home):
 
         home.box.plug_in(Car())
         await home.run_until(9.6)
-        await expect(main).to_contain_text("Waiting for its cheapest slots")
-        await expect(page.locator(".slot.planned")).to_have_count(6)
+        await expect(main).to_contain_text("Waiting for its cheapest hours")
+        # 18 kWh at 3.68 kW, from 01:00 to 06:00.
+        await expect(page.locator(".slot.planned")).to_have_count(5)
 
         await page.get_by_role("link", name="+6 kWh").press("Enter")
         await expect(page.get_by_role("status")).to_contain_text(
@@ -174,6 +177,24 @@ async def test_a_driver_and_an_operator_live_through_a_night(home):
         await page.get_by_role("link", name="Charge now").click()
         await page.get_by_role("button", name="Start").click()
         await until(lambda: home.box.power_w)
+
+
+async def test_a_stay_with_no_energy_is_on_nobodys_page(home):
+    async def page(url, secret):
+        login = {"Authorization": f"Bearer {(home.folder / secret).read_text().strip()}"}
+        async with aiohttp.request("GET", url, headers=login, raise_for_status=True) as reply:
+            return await reply.text()
+
+    home.box.plug_in(Car(stored_wh=60_000))
+    await home.run_until(9.6)
+    home.box.unplug()
+    await home.run_until(9.65)
+    assert "Plug in again by 18:4" in await page(home.driver, "driver")
+    await home.run_until(9.8)
+    assert [each.wh for each in find_bills(open_database(home.folder / "ledger.db"))] == [0]
+    assert "No bills yet" in await page(f"{home.driver}/bills", "driver")
+    assert json.loads(await page(f"{home.operator}/api/v1/bills", "operator"))["total"] == 0
+    assert json.loads(await page(f"{home.operator}/api/v1/overview", "operator"))["bills"] == 0
 
 
 async def test_the_week_distance_and_a_holiday(home):
@@ -291,6 +312,10 @@ async def test_a_visitor_plays_with_the_demo():
             await page.get_by_role("link", name="home-01").click()
             await page.get_by_role("button", name="Plug in").click()
             await expect(page.locator(".slot.planned").first).to_be_visible()
+            await page.get_by_role("link", name="Charge now").click()
+            await page.get_by_role("button", name="Start").click()
+            await expect(page.get_by_role("heading", level=1)).to_contain_text("Charging")
+            await page.get_by_role("button", name="+1 hour").click()
             await page.get_by_role("button", name="Unplug").click()
             await expect(page.get_by_role("link", name="Read the bill")).to_be_visible()
             assert (await page.request.get(f"http://127.0.0.1:{port}/metrics")).ok

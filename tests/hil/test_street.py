@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+from collections import Counter
 
 import aiomqtt
 import pytest
@@ -14,7 +15,7 @@ from tests.support.rig import open_rig
 from tests.support.waiting import until
 from tests.support.world import at
 
-PRICES = [20, 18, 10, 12, 25]
+PRICES = [26, 18, 10, 12, 25]
 EXTRA_CAR = 4
 MARKET = {
     "timezone": "UTC",
@@ -39,9 +40,9 @@ def price_file(tmp_path):
     (tmp_path / "prices.csv").write_text("\n".join(["start,price", *rows]))
 
 
-async def plug_in(rig, name, hour):
+async def plug_in(rig, name, hour, watts=7400):
     await rig.run_until(hour)
-    rig.wallboxes[name].plug_in(Car())
+    rig.wallboxes[name].plug_in(Car(most_power_w=watts))
     for seconds in (5, 10):
         await rig.run_until(hour + seconds / 3600)
     await until(lambda: (session := rig.sessions().get(name)) and session.acked)
@@ -78,12 +79,13 @@ async def babble(broker):
 
 
 async def test_the_live_market_equals_the_scenario_run(tmp_path, mosquitto):
+    """For cars of one unit a slot, whose part slots are too dear to be of use."""
     async with open_rig(tmp_path, mosquitto, 0.4, **MARKET) as rig:
         rig.start("aggregator")
         for name, (_, *wish) in HOMES.items():
-            await rig.add_home(name, profile(*wish))
+            await rig.add_home(name, profile(*wish), car={"kw": 3})
         for name, (hour, *_) in HOMES.items():
-            await plug_in(rig, name, hour)
+            await plug_in(rig, name, hour, 3000)
         answers = await babble(mosquitto)
         await unplug(rig, "bc", 4.05)
         await unplug(rig, "a", 5.05)
@@ -186,5 +188,15 @@ async def test_a_driver_changes_their_mind_and_both_daemons_are_killed(tmp_path,
     (issued,) = find_bills(rig.engine)
     assert issued.differences == ()
     assert issued.bill.billed_wh == rig.wallboxes["a"].meter_wh - 2_000_000
-    assert [line.price for line in issued.bill.units] == [30 * MILLION, 36 * MILLION]
-    assert sum(line.wh for line in issued.bill.outside) == pytest.approx(3000, abs=LATE_WH)
+    outside = Counter()
+    for line in issued.bill.outside:
+        outside[line.cause] += line.wh
+    assert outside.keys() == {"charge_now", "failsafe"}
+    assert outside["charge_now"] == pytest.approx(3000, abs=LATE_WH)
+    # Eight minutes unseen at 3 kW, and up to six by which the store lagged. Six count as commanded.
+    assert 100 - LATE_WH <= outside["failsafe"] <= 400 + LATE_WH
+    assert len(issued.bill.metering.legs) == 2
+    # With no market the plan's 6 kWh stand. The gap lent no room, so its part takes a second tier.
+    gap = outside["failsafe"]
+    bought = {line.price // (3 * MILLION): line.wh for line in issued.bill.units}
+    assert bought == pytest.approx({10: 3000 - gap, 14: gap, 12: 3000}, abs=2 * LATE_WH)
