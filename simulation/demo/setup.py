@@ -10,20 +10,24 @@ from aggregator.costs.series import DAY
 from aggregator.ledger.chargers import EnrolledCharger, hashed, save_chargers
 from aggregator.ledger.database import open_database
 from aggregator.settings import AggregatorSettings
+from protocol.money import to_decimal
 from service.local_time import iso_utc
 from service.private import write_private
 from service.settings import load_settings
 from simulation.demo.cast import Cast, Resident
 
+HOUR = 3600
+"""The slot. Finer prices are averaged, as the market would do with them."""
 POLL_SECONDS = 120
 """Slow, to keep a fast clock cheap. The agent still wakes on time for each stop."""
 
 
 def write_aggregator(folder: Path, cast: Cast, broker_port: int, **more: object) -> Path:
     rows = ["start,end,price"]
-    intervals = [each for each in cast.prices.intervals if each.start < cast.opens + 30 * DAY]
-    for each in intervals:
-        rows.append(f"{iso_utc(each.start)},{iso_utc(each.end)},{each.price:f}")
+    first = cast.prices.intervals[0].start // HOUR * HOUR
+    for start in range(first, cast.opens + 30 * DAY, HOUR):
+        if (price := cast.prices.mean(start, start + HOUR)) is not None:
+            rows.append(f"{iso_utc(start)},{iso_utc(start + HOUR)},{to_decimal(price):f}")
     (folder / "prices.csv").write_text("\n".join(rows) + "\n")
 
     # The street's roofs and its cable grow with it, so a larger street meets the same market.
