@@ -23,11 +23,18 @@ PAST_WH = 20
 
 
 class WatchedWallbox(Wallbox):
-    polled_at = None
+    """A poll reads the meter and then the state. The clock may move on between the two."""
+
+    polled_at = _metered_at = None
+
+    @property
+    def shown_wh(self):
+        self._metered_at = self.now()
+        return super().shown_wh
 
     @property
     def state(self):
-        self.polled_at = self.now()
+        self.polled_at = self._metered_at
         return super().state
 
 
