@@ -22,6 +22,7 @@ from aggregator.ledger.database import open_database
 from aggregator.ledger.markets import MarketLedger
 from aggregator.settings import AggregatorSettings
 from benchmarks.report import Report
+from charger_agent.logic.pacing import TRIAL_WH
 from charger_agent.store import Store
 from hw.interfaces import Pilot
 from hw.sim.car import Car
@@ -184,7 +185,7 @@ async def through_a_day(report: Report, folder: Path) -> None:
         report.figure(
             f"a day with a 13-hour stay and {kwh:.1f} kWh: {home.commits() - commits} commits, "
             f"{megabytes:.1f} MB written",
-            0 < megabytes < MOST_MB_A_DAY and kwh > 0,
+            0 < megabytes < MOST_MB_A_DAY and kwh > TRIAL_WH / 1000,
         )
 
 
