@@ -48,8 +48,9 @@ class AgentDesk:
         latest = store.latest_session()
         terms, preferences = store.fact(Terms), store.fact(Preferences)
         self.agent = Agent(home, terms, store.sessions(billed=False), preferences, store.identity)
-        self.agent.resume(latest, store.fact(MeterMark))
-        self.time = Timekeeper(latest.updated_at if latest else 0)
+        mark = store.fact(MeterMark)
+        self.agent.resume(latest, mark)
+        self.time = Timekeeper(latest.updated_at if latest else mark.at if mark else 0)
         self.trouble: str | None = None
         self.wallbox_answers = False
         self._hello = Hello()

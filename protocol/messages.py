@@ -229,6 +229,8 @@ class Update(Struct, frozen=True, kw_only=True):
     """The most that the car can be counted on to take."""
     stalled: bool = False
     """It cannot be counted on at all just now: it is away, refuses, or is held back at home."""
+    unread_wh: WattHours = 0
+    """What has flowed, going by the power, since a slow or dead meter last moved."""
 
 
 class Receipt(Struct, frozen=True, kw_only=True):

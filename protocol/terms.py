@@ -31,6 +31,8 @@ class Terms(Struct, frozen=True, kw_only=True):
     """The most units that this charger may take in a slot."""
     watts: Annotated[int, Meta(ge=0, le=10**7)] = 0
     """Its enrolment's cap, where that is not `rate` whole tiers."""
+    siblings: Annotated[int, Meta(ge=0, le=10**7)] = 0
+    """How many other chargers share its household's tiers."""
 
     @property
     def tier_watts(self) -> float:

@@ -106,7 +106,9 @@ def claim_for(session: Session, prices: PriceList, now: int, begin: int, sibling
 def _planned_end(session: Session, begin: int, leave_at: int, wh: int, watts: int) -> int:
     """A margin before the leaving time, where the energy leaves one."""
     spare = leave_at - begin - -(-3600 * wh // max(1, watts))
-    return leave_at - (0 if session.whole_slots else max(0, min(spare, DEADLINE_MARGIN_SECONDS)))
+    if session.whole_slots or (session.asked and session.asked.overdue and wh <= 0):
+        return leave_at
+    return leave_at - max(0, min(spare, DEADLINE_MARGIN_SECONDS))
 
 
 def _overdue(session: Session, done_wh: int) -> Demand | None:

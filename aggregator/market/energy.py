@@ -12,6 +12,12 @@ def heard_until(session: Session) -> int:
     return max(session.looked_at, session.metering.latest.at)
 
 
+def taken_wh(session: Session) -> int:
+    """The auction energy when it was last heard. A counter that is a little behind is as good."""
+    lags = session.unread_wh > session.terms.late_stop_wh and session.outside is None
+    return session.metering.auction_wh + (session.unread_wh if lags else 0)
+
+
 def busy_until(session: Session) -> int:
     """When its energy outside the auction will be in."""
     if session.outside is None:
@@ -24,17 +30,20 @@ def expected_wh(session: Session, moment: int, watts: int) -> int:
     """The auction energy that should be in at `moment`, if the car can take `watts`.
 
     A gate comes before the running slot ends, and a silent agent follows its plan. So the car is
-    taken to have charged as commanded since its last reading.
+    taken to have charged as commanded since its last reading, and to be on course for its target.
     """
-    terms, wh, since = session.terms, session.metering.auction_wh, heard_until(session)
+    terms, wh, since = session.terms, taken_wh(session), heard_until(session)
     if session.stalled:
         return wh
+    leave_at = session.plan.leave_at if session.plan and session.plan.leave_at else 2**40
+    # An agent from before legs finishes its unit in the next slot.
+    close_wh = terms.unit_wh // 2 if session.whole_slots else terms.late_stop_wh
     for slot, target in session.targets.items():
         if target > wh and (unread := terms.seconds_in(slot, since, moment)):
-            over = terms.start_of(slot + 1) <= moment
-            power = max(watts, session.watts) if over else session.watts
-            wh = min(target, wh + power * unread // 3600)
-            wh = target if over and target - wh <= terms.late_stop_wh else wh
+            left = terms.seconds_in(slot, moment, leave_at)
+            on_course = min(watts * unread // 3600, target - wh - watts * left // 3600)
+            wh = min(target, wh + max(on_course, session.watts * unread // 3600))
+            wh = target if not left and target - wh <= close_wh else wh
     return wh
 
 

@@ -72,7 +72,7 @@ class Intake:
     def _take(self, now: int, session: Session, update: Update) -> None:
         session.metering, session.watts = update.metering, update.watts
         session.looked_at, session.car_watts = update.at, update.car_watts
-        session.stalled = update.stalled
+        session.stalled, session.unread_wh = update.stalled, update.unread_wh
         session.outside = (now, update.outside) if update.outside else None
         session.held = impossible(update.metering)
         if update.metering.left_at is not None and session.held:
@@ -147,7 +147,8 @@ class Intake:
         self.register.changes.billed.append(session)
         self._end_bid(session, session.terms.slot_up_to(session.metering.left_at or 0))
         for other in self.register.of_household(session):
-            if other.bill is None and other.charger != session.charger and not other.whole_slots:
+            shares = other.terms.siblings and not other.whole_slots
+            if shares and other.bill is None and other.charger != session.charger:
                 take_from(other, bill)
                 self.register.changed(other)
 

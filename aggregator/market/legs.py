@@ -1,6 +1,6 @@
 """The leg that a session is planned for, and whether its plan still fits it."""
 
-from aggregator.market.energy import busy_until, heard_until
+from aggregator.market.energy import busy_until, heard_until, taken_wh
 from aggregator.market.session import Basis, Session
 from protocol.menu import after
 from protocol.messages import Demand, Leg
@@ -74,5 +74,5 @@ def plan_is_stale(session: Session) -> bool:
         basis.watts != car_watts(session)
         or abs(basis.busy_until - busy_until(session)) > SAME_TIME_SECONDS
         or (leg is not None and abs(leg.start - basis.leg_start) > SAME_TIME_SECONDS)
-        or due_wh > session.metering.auction_wh + terms.late_stop_wh
+        or due_wh > taken_wh(session) + terms.late_stop_wh
     )

@@ -246,4 +246,7 @@ class Market:
 
     def _terms_of(self, charger: str) -> Terms:
         enrolment = self._register.chargers[charger]
-        return replace(self._rules.terms, rate=enrolment.rate, watts=enrolment.watts)
+        siblings = len(self._register.households[enrolment.household]) - 1
+        return replace(
+            self._rules.terms, rate=enrolment.rate, watts=enrolment.watts, siblings=siblings
+        )

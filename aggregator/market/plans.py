@@ -37,6 +37,8 @@ def issue_plan(claim: Claim, targets: dict[int, int], blocked_wh: int, prices: P
     for slot, wh in (*targets.items(), (fixed_through, ceiling)):
         if wh > session.allowance.get(slot, 0):
             session.allowance[slot] = wh
+    if session.plan and session.plan.leave_at <= claim.begin < claim.leg.end:
+        session.cut_by_leaving_wh = max(session.cut_by_leaving_wh, session.plan.curtailed_wh)
     # A cut in slots that have passed shows only as energy that no longer fits.
     session.was_cut |= blocked_wh > terms.late_stop_wh
     curtailed = blocked_wh + claim.unreachable_wh if session.was_cut else 0

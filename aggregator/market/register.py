@@ -14,7 +14,7 @@ class Register:
         self.changes = Changes()
         self.reports = mechanism.Reports(reports)
         self.chargers: Mapping[str, Enrolment] = {}
-        self._households: dict[str, list[str]] = {}
+        self.households: dict[str, list[str]] = {}
         self._sessions: dict[str, dict[str, Session]] = {}
         for session in sessions:
             self.hold(session)
@@ -23,9 +23,9 @@ class Register:
         return (session for named in self._sessions.values() for session in named.values())
 
     def enrol(self, chargers: Mapping[str, Enrolment]) -> None:
-        self.chargers, self._households = chargers, {}
+        self.chargers, self.households = chargers, {}
         for name, each in chargers.items():
-            self._households.setdefault(each.household, []).append(name)
+            self.households.setdefault(each.household, []).append(name)
 
     def find(self, charger: str, session: str) -> Session | None:
         return self._sessions.get(charger, {}).get(session)
@@ -35,7 +35,7 @@ class Register:
 
     def of_household(self, session: Session) -> list[Session]:
         """`session` among them."""
-        chargers = dict.fromkeys([session.charger, *self._households.get(session.household, ())])
+        chargers = dict.fromkeys([session.charger, *self.households.get(session.household, ())])
         found = (each for charger in chargers for each in self.of_charger(charger))
         return [each for each in found if each.household == session.household]
 

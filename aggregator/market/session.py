@@ -78,6 +78,7 @@ class Session(Struct, kw_only=True):
     looked_at: int = 0
     car_watts: int = 0
     stalled: bool = False
+    unread_wh: int = 0
     outside: tuple[int, Draw] | None = None
     """When we heard of energy to be taken outside the auction, and how much."""
     held: str | None = None
@@ -99,6 +100,8 @@ class Session(Struct, kw_only=True):
     allowance: dict[int, int] = field(default_factory=dict)
     """By slot: the most that any plan allowed, since the agent may have lost the later ones."""
     was_cut: bool = False
+    cut_by_leaving_wh: int = 0
+    """What the feeder had withheld when a leaving time passed."""
     plan: Plan | None = None
     acked: bool = False
 

@@ -47,7 +47,8 @@ def bill_for(session: Session) -> Bill:
         prices = {slot: each[: bid.rate if bid else 1] for slot, each in prices.items()}
     bill = draw_up(session.id, terms, as_commanded(session), *window, prices, shares(session))
     at_cost = tuple(slot for slot in session.at_cost if slot in prices)
-    return replace(bill, curtailed_wh=session.curtailed_wh, at_cost=at_cost)
+    curtailed_wh = max(session.curtailed_wh, session.cut_by_leaving_wh)
+    return replace(bill, curtailed_wh=curtailed_wh, at_cost=at_cost)
 
 
 def closed(metering: Metering, now: int, most_wh: int | None = None) -> Metering:

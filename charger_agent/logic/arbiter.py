@@ -42,9 +42,13 @@ class Arbiter(Moment):
             amps = min(self.home.wiring.min_amps, self.most_amps)
             return Command(amps, Reason.WELCOME, session.welcome_until)
         if session.plan and session.car.amps and not session.car.may_pause(self.home.car):
-            wanted = session.plan.promised_wh + session.metering.latest.outside_wh
-            missing = min(session.need.must_wh, wanted) - session.metering.total_wh
             running = session.reason is Reason.LAST_START
+            if not running:  # Once it runs, the market takes that energy off its promise.
+                session.last_start_wh = (
+                    session.plan.promised_wh + session.metering.latest.outside_wh
+                )
+            session.last_start_wh = min(session.last_start_wh, session.need.must_wh)
+            missing = session.last_start_wh - session.metering.total_wh
             if missing > (0 if running else session.plan.terms.late_stop_wh):
                 return self.charge(missing, Reason.LAST_START)
         return None

@@ -46,7 +46,9 @@ def check_bill(session: Session, bill: Bill, terms: Terms) -> Iterator[str]:
     if bill.total != own.total:
         theirs, ours = (show(total, terms.currency) for total in (bill.total, own.total))
         yield f"the total is {theirs}, but the charger makes it {ours}"
-    if not session.ran_ahead_of_prices and not bill.shared:
+    if bill.shared and not terms.siblings:
+        yield "the bill gives room to another charger of the household, which has none"
+    if not session.ran_ahead_of_prices and not (bill.shared and terms.siblings):
         yield from _check_values(session, bill)
 
 

@@ -20,6 +20,8 @@ START_SECONDS = 30
 """What a car may take to start, without that counting."""
 TOLERANCE = 0.1
 """A power within this share of another is the same."""
+SLOWER = 0.05
+"""A car that takes this much less of a full offer than it did has refused the rest."""
 ANSWER_SECONDS = 60
 """A leg that began under the old plan, no longer ago than this, counts as the new plan's."""
 
@@ -83,7 +85,8 @@ def end(session: Session, at: float) -> None:
         return
     metering, on_its_way = session.metering, session.meter.unread_wh
     legs = (metering.legs or ())[:-1]
-    if metering.auction_wh > leg.from_wh or on_its_way or session.watts or session.unseen:
+    flowing = at > leg.start and (on_its_way or session.watts or session.unseen)
+    if metering.auction_wh > leg.from_wh or flowing:
         legs += (replace(leg, end=max(leg.start, min(leg.end, int(at)))),)
     if session.unseen is None:
         session.allowed_wh = min(session.allowed_wh, metering.auction_wh + math.ceil(on_its_way))
@@ -96,10 +99,11 @@ def _goes_on(session: Session, home: Home, leg: Leg, now: float) -> bool:
     assert plan is not None
     assert report is not None
     replanned = plan.revision != leg.revision and now > leg.start + ANSWER_SECONDS
-    faster = _room_watts(session, home) > (1 + TOLERANCE) * leg.watts
-    if replanned or faster or now >= leg.end or session.leg_report != report.revision:
-        return False
     watts = min(leg.watts, round(car.most_watts)) if car.watts else leg.watts
+    room = _room_watts(session, home)
+    other_power = room > (1 + TOLERANCE) * leg.watts or room < (1 - SLOWER) * watts
+    if replanned or other_power or now >= leg.end or session.leg_report != report.revision:
+        return False
     if (current := Leg(plan.revision, leg.start, session.plan_ends, watts, leg.from_wh)) != leg:
         legs = (*(session.metering.legs or ())[:-1], current)
         session.metering = replace(session.metering, legs=legs)

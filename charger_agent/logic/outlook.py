@@ -139,7 +139,7 @@ def _slowness(session: Session, home: Home, need: Need, now: float) -> Shortage 
         return None
     if watts >= (1 - TOLERANCE) * home.wiring.watts(home.wiring.max_amps):
         return Shortage.TIME
-    if watts < car_watts(session, home):
+    if session.plan and watts >= (1 - TOLERANCE) * session.plan.terms.cap_watts:
         return Shortage.CAP
     return Shortage.LIMIT if watts == round(session.held_watts or 0) else Shortage.SLOW_CAR
 

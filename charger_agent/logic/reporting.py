@@ -29,11 +29,12 @@ def revise(session: Session, home: Home, terms: Terms | None, now: float) -> Non
     late = now >= need.leave_at
     if terms is None or session.ended or (late and overdue is None and not (old and old.overdue)):
         return
+    rate = max(1, min(terms.rate, round(home.most_watts / terms.tier_watts)))
     report = Report(
         revision=old.revision if old else 0,
         leave_at=need.leave_at + RUNNING_LATE_SECONDS if late else need.leave_at,
         values=_values(session, terms, now),
-        rate=max(1, min(terms.rate, round(home.most_watts / terms.tier_watts))),
+        rate=old.rate if old else rate,
         demands=() if late else need.demands(terms),
         overdue=Demand(overdue.until_wh, terms.bounded_per_unit(overdue.price))
         if overdue
@@ -94,7 +95,8 @@ def _missed_target_due(session: Session, now: float) -> float:
     plan, told = session.plan, session.update
     if plan and told and (target := session.past_target(plan.terms.slot_at(now))):
         due = plan.terms.start_of(target.slot + 1) + CATCH_UP_SECONDS
-        if target.wh > session.metering.auction_wh + plan.terms.late_stop_wh and told.at < due:
+        taken_wh = session.metering.auction_wh + session.meter.unread_wh
+        if target.wh > taken_wh + plan.terms.late_stop_wh and told.at < due:
             return due
     return math.inf
 
@@ -111,6 +113,7 @@ def make_update(session: Session, home: Home, store: str, now: float) -> None:
         at=int(min(now, session.meter.looked_at)),
         car_watts=car_watts(session, home),
         stalled=_stalled(session),
+        unread_wh=int(session.meter.unread_wh),
     )
     session.updated_at = int(now)
     session.unanswered_since = session.unanswered_since or int(now)
@@ -124,5 +127,8 @@ def _stalled(session: Session) -> bool:
 def _outside(session: Session, home: Home) -> Draw | None:
     if not session.reason.outside_auction or session.reason is Reason.WELCOME:
         return None
-    until_wh = session.charge_now.until_wh if session.charge_now else session.need.must_wh
+    until_wh = (
+        session.last_start_wh if session.reason is Reason.LAST_START else session.need.must_wh
+    )
+    until_wh = session.charge_now.until_wh if session.charge_now else until_wh
     return Draw(max(0, until_wh - session.metering.total_wh), max(1, car_watts(session, home)))

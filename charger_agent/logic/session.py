@@ -87,6 +87,8 @@ class Session(Struct, kw_only=True):
     reason: Reason = Reason.NO_PLAN
     charge_now: ChargeNow | None = None
     welcome_until: float = 0
+    last_start_wh: int = 0
+    """Where a car that may not be paused again stops."""
 
     metering: Metering
     meter: MeterGuard

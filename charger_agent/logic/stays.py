@@ -80,7 +80,7 @@ class Stays:
     def follow(self, now: float, state: Pilot, meter: MeterReading, terms: Terms | None) -> None:
         self.up_at = min(now, self.up_at)
         if self._last_seen is not None and meter.energy_wh is not None:
-            self._open_for_unseen_energy(now, self._last_seen, meter.energy_wh)
+            self._open_for_unseen_energy(now, self._last_seen, meter.energy_wh, state)
         if self.session is not None:
             self._record(self.session, now, state, meter, terms)
         self.blind = self._restarted = False
@@ -152,14 +152,18 @@ class Stays:
             left_wh = wish.until_wh - session.metering.total_wh
             opened.charge_now = replace(wish, until_wh=left_wh)
 
-    def _open_for_unseen_energy(self, now: float, last: MeterMark, meter_wh: int) -> None:
+    def _open_for_unseen_energy(
+        self, now: float, last: MeterMark, meter_wh: int, state: Pilot
+    ) -> None:
         """A car came while the agent was down, and may have gone again."""
         self._last_seen, wh = None, meter_wh - last.meter_wh
-        most_wh = UNTIMED_WH + FASTEST_WATTS * (now - last.at) / 3600
-        if self.session is None and UNSEEN_WH <= wh <= most_wh:
+        most_wh = UNTIMED_WH + FASTEST_WATTS * max(0, now - last.at) / 3600
+        least_wh = 1 if state in (Pilot.C, Pilot.D) else UNSEEN_WH
+        if self.session is None and least_wh <= wh <= most_wh:
             # There is no telling when, so it is taken to have been as late as it can be.
             watts = self._home.wiring.watts(self._home.failsafe_amps or self._home.wiring.max_amps)
-            since = int(max(min(last.at, now), now - 3600 * wh / watts))
+            latest = now - 3600 * wh / self._home.wiring.watts(self._home.wiring.max_amps)
+            since = int(max(0, min(last.at, latest), now - 3600 * wh / watts))
             session = self._open(since, now, last.meter_wh, Remainder(self._next_need(now)))
             session.meter.looked_at, session.meter.restarted = last.at, True
             session.unseen = Unseen(since, 0, Reason.NO_CAR)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from charger_agent.logic.stays import UNSEEN_WH
 from protocol.messages import Bill, Down, Plan
 from simulation.world import SimulatedHome, World
 
@@ -22,7 +23,10 @@ class HomeChecks:
     def _note_prices(self, message: Down) -> None:
         if isinstance(message, Plan | Bill):
             for each in message.prices:
-                final = isinstance(message, Bill) or each.slot <= message.fixed_through
+                if isinstance(message, Bill):
+                    final = each.slot not in message.at_cost  # Those say that they are stand-ins.
+                else:
+                    final = each.slot <= message.fixed_through
                 if final and self._fixed.setdefault(each.slot, each.prices) != each.prices:
                     self._moved.add(each.slot)
 
@@ -42,7 +46,9 @@ class HomeChecks:
         metered = home.wallbox.meter_wh - home.setup.meter_wh
         # What was never stored anywhere cannot be billed. It must still never be billed twice.
         may_lose = bool(self._faults & {"lost store", "full disk"})
-        if billed > metered or (billed < metered and not may_lose):
+        # What flowed between sessions, unseen, counts as the wallbox's own use up to this.
+        own_use = UNSEEN_WH - 1 if "early" in self._faults else 0
+        if billed > metered or (billed < metered - own_use and not may_lose):
             yield f"{billed} Wh were billed, but {metered} were metered"
         late_stop_wh = world.aggregator.setup.rules.terms.late_stop_wh
         if metered < MUST_WH - 2 * late_stop_wh and "early" not in self._faults:

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from aggregator.desk import Desk
-from aggregator.market.market import Market
+from aggregator.market.intake import Intake
 from charger_agent.logic.agent import Agent
 from charger_agent.logic.arbiter import Arbiter
 from simulation.faults.night import what_breaks
@@ -21,7 +21,7 @@ def test_a_night_of_faults_ends_well(seed):
     ("owner", "method", "symptom"),
     [
         (Desk, "_stored_sessions", "billed twice"),
-        (Market, "_bill", "has no bill"),
+        (Intake, "_bill", "has no bill"),
         (Agent, "resume", "were metered"),
         (Arbiter, "_fallback", "stranded"),
     ],
