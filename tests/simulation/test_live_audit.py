@@ -13,8 +13,9 @@ from simulation.audit.live.flow_cost import bill_and_cost
 from simulation.audit.live.lies import KINDS, draw_lie, truth_of
 from simulation.audit.live.night import play_night
 from simulation.audit.live.report import live_text
-from simulation.audit.live.search import LiveAudit, Try, batches, tries_of
+from simulation.audit.live.search import LiveAudit, Try, batches, try_batch
 from simulation.audit.live.street import draw_street
+from simulation.world.cars import CAR_KINDS
 from tests.support.commands import fairplug
 from tests.support.world import habit
 
@@ -73,16 +74,60 @@ def test_charge_now_is_costed_at_no_less_than_the_standard_rate():
     assert hurried > calm
 
 
+def dear_after_cheap():
+    """An 11 kW car needs 20 kWh by 05:00. The first two hours are cheap, and so is the last."""
+    street = flat_street()
+    subject = replace(street.subject, kind=CAR_KINDS[-1], habit=habit(5, (20, 0.8)))
+    prices = tuple(cents * MILLION // 100 for cents in (4, 5, 40, 45, 50))
+    return replace(street, prices=prices, subject=subject)
+
+
+HOLES = {
+    "asking late": ("legs", habit(5, (0, 0.8)), [Deed(7200, "need", kwh=20)]),
+    "a low limit": ("legs", habit(5, (20, 0.01)), [Deed(7200, "need", up_to=800_000)]),
+    "refusing": ("refusal", None, [Deed(60, "limit_car"), Deed(7200, "limit_car", kw=11.04)]),
+}
+
+
+@pytest.mark.parametrize("hole", HOLES)
+def test_cheap_hours_that_were_passed_over_lend_their_price_only_under_a_planted_rule(hole):
+    fault, said, deeds = HOLES[hole]
+    street = dear_after_cheap()
+    truth = truth_of(street.subject)
+    lie = replace(truth, habit=said or truth.habit, deeds=(*truth.deeds, *deeds))
+
+    def tried():
+        outcomes = (play_night(street, street.market(), each) for each in (truth, lie))
+        return Try(street, lie, *outcomes)
+
+    sound = tried()
+    assert not sound.underpaid
+    assert sound.lying.billed / MILLION == pytest.approx(11.04 * 0.40 + 8.96 * 0.45, abs=0.15)
+    with LIVE_FAULTS[fault]():
+        assert tried().underpaid
+
+
 @pytest.mark.parametrize("fault", LIVE_FAULTS)
-def test_a_planted_fault_makes_a_lie_pay(fault):
-    assert any(
-        broken.gain > broken.tolerance and broken.gain > sound.gain
-        for batch in batches(2000, seed=1)
-        if any(each.gain > each.tolerance for each in tries_of(replace(batch, fault=fault)))
-        for sound, broken in zip(
-            list(tries_of(batch)), list(tries_of(replace(batch, fault=fault))), strict=True
-        )
-    )
+def test_the_search_finds_a_planted_fault(fault):
+    found = map(try_batch, batches(600, seed=1, fault=fault))
+    assert any(each.profitable or each.underpaid for each in found)
+
+
+@pytest.mark.parametrize("batch", batches(60, seed=7), ids=lambda each: each.number)
+def test_no_lie_pays(batch):
+    found = try_batch(batch)
+    assert (found.tries, found.profitable, found.underpaid) == (20, {}, {})
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_with_no_congestion_the_bill_is_what_the_energy_cost_as_it_flowed(seed):
+    found = bill_and_cost(seed)
+    prices, watts = found.street.prices, 1000 * found.street.subject.kind.kw
+    dearest = max(*prices, found.street.settings.standard_rate)
+    # A trial offer, the margin or a refusal: 2 minutes each. Nobody saw when unwatched energy came.
+    slack_wh = 3 * watts * 120 / 3600 + found.unwatched_wh
+    slack = slack_wh / 1000 * (dearest - min(prices)) + found.bills * MILLION / 200
+    assert found.billed == pytest.approx(found.cost, abs=slack)
 
 
 def test_the_command_gives_the_same_result_for_the_same_seed():

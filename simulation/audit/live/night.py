@@ -1,6 +1,6 @@
 """One night of a street on the world, and what came of it for the driver and the operator."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import UTC
 from functools import partial
@@ -26,6 +26,8 @@ class Outcome:
     bills: int
     margin: int
     """The operator's, on the whole street: bills less the cost of the metered energy."""
+    cost: int = 0
+    """Of the subject's energy in the minutes in which it flowed, had it charged alone."""
 
     @property
     def utility(self) -> int:
@@ -58,12 +60,13 @@ def play_night(
         bills = world.bills()
         own = [each.due for each in bills if each.charger == SUBJECT]
         wh = world.homes[SUBJECT].power.wh(MONDAY, MONDAY + street.subject.leaves_at)
-        margin = sum(each.due for each in bills) - _supply_cost(world, market)
-        return Outcome(wh, street.subject.value(wh), sum(own), len(own), margin)
+        margin = sum(each.due for each in bills) - _supply_cost(world, market, cast)
+        cost = _supply_cost(world, market, [SUBJECT])
+        return Outcome(wh, street.subject.value(wh), sum(own), len(own), margin, cost)
 
 
-def _supply_cost(world: World, market: MarketSetup) -> int:
-    terms, traces = market.rules.terms, [home.power for home in world.homes.values()]
+def _supply_cost(world: World, market: MarketSetup, homes: Iterable[str]) -> int:
+    terms, traces = market.rules.terms, [world.homes[name].power for name in homes]
     total = 0
     for slot in range(terms.slot_at(MONDAY), terms.slot_at(world.now) + 1):
         wh = sum(each.wh(terms.start_of(slot), terms.start_of(slot + 1)) for each in traces)

@@ -19,7 +19,9 @@ def live_line(mechanism: str, audit: LiveAudit) -> dict[str, object]:
         "mechanism": mechanism,
         "tries": audit.tries,
         "profitable": audit.profitable.total(),
-        "by_kind": dict(_by_kind(audit)),
+        "by_kind": dict(_by_kind(audit.profitable)),
+        "underpaid": audit.underpaid.total(),
+        "underpaid_by_kind": dict(_by_kind(audit.underpaid)),
         "best": audit.best and _entry(audit.best),
         "operator_loss": to_decimal(costliest.operator_loss if costliest else 0),
         "costliest": costliest and _entry(costliest),
@@ -29,12 +31,17 @@ def live_line(mechanism: str, audit: LiveAudit) -> dict[str, object]:
 def live_text(audit: LiveAudit) -> Iterator[str]:
     if best := audit.best:
         yield f"{audit.profitable.total():,} of {audit.tries:,} lies paid. They used:"
-        yield from (f"  {count:6,}  {kind}" for kind, count in _by_kind(audit))
+        yield from _kind_lines(audit.profitable)
         yield f"The best gains {_money(best.gain)} by {' and '.join(best.lie.kinds)}."
         yield from (f"  {line}" for line in _account(best))
     else:
         yield f"No profitable lie in {audit.tries:,} tries."
     yield f"A lie pays if it gains more than {TOLERANCE}."
+    if audit.underpaid:
+        yield f"{audit.underpaid.total():,} bills were well below the energy's cost. They used:"
+        yield from _kind_lines(audit.underpaid)
+    else:
+        yield "No bill was well below the energy's cost."
     if worst := audit.costliest:
         yield (
             f"The most that a driver cost the operator is {_money(worst.operator_loss)}, "
@@ -46,8 +53,12 @@ def live_text(audit: LiveAudit) -> Iterator[str]:
         yield "No driver cost the operator anything."
 
 
-def _by_kind(audit: LiveAudit) -> list[tuple[str, int]]:
-    return Counter(kind for kinds in audit.profitable.elements() for kind in kinds).most_common()
+def _by_kind(lies: Counter[tuple[str, ...]]) -> list[tuple[str, int]]:
+    return Counter(kind for kinds in lies.elements() for kind in kinds).most_common()
+
+
+def _kind_lines(lies: Counter[tuple[str, ...]]) -> list[str]:
+    return [f"  {count:6,}  {kind}" for kind, count in _by_kind(lies)]
 
 
 def _entry(one: Try) -> dict[str, object]:

@@ -14,6 +14,8 @@ from simulation.audit.live.night import Outcome, play_night
 from simulation.audit.live.street import CENT, Street, draw_street
 
 LIES_PER_STREET = 20
+SLACK_SECONDS = 600
+"""Trial offers, the margin before a deadline, and the time that it takes to notice a refusal."""
 
 
 @dataclass(frozen=True)
@@ -49,12 +51,20 @@ class Try:
     def operator_loss(self) -> int:
         return self.truthful.margin - self.lying.margin
 
+    @property
+    def underpaid(self) -> bool:
+        """The bill is short of the cost by more than the slack is worth, even beside the truth."""
+        street = self.street
+        slack = street.subject.kind.kw * SLACK_SECONDS / 3600 * max(street.prices)
+        return min(self.lying.cost - self.lying.billed, self.operator_loss) > slack + self.tolerance
+
 
 @dataclass
 class LiveAudit:
     tries: int = 0
     profitable: Counter[tuple[str, ...]] = field(default_factory=Counter)
     """By the kinds that the lie combined."""
+    underpaid: Counter[tuple[str, ...]] = field(default_factory=Counter)
     best: Try | None = None
     costliest: Try | None = None
     """For the operator, whether or not it paid."""
@@ -90,6 +100,7 @@ def combined(audits: Iterable[LiveAudit]) -> LiveAudit:
     for each in audits:
         total.tries += each.tries
         total.profitable += each.profitable
+        total.underpaid += each.underpaid
         paying = filter(None, (total.best, each.best))
         total.best = max(paying, key=lambda one: one.gain, default=None)
         costly = filter(None, (total.costliest, each.costliest))
@@ -99,6 +110,8 @@ def combined(audits: Iterable[LiveAudit]) -> LiveAudit:
 
 def _audit_of(one: Try) -> LiveAudit:
     audit = LiveAudit(1, costliest=one if one.operator_loss > 0 else None)
+    if one.underpaid:
+        audit.underpaid[one.lie.kinds] = 1
     if one.gain > one.tolerance:
         audit.profitable[one.lie.kinds], audit.best = 1, one
     return audit
