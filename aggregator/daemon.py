@@ -125,7 +125,7 @@ class AggregatorDaemon:
         await asyncio.to_thread(ledger.require_same_terms)
         costs, feed = await open_sources(market, prices, now, keep=True)
         await asyncio.to_thread(compile_kernels, market.rules.mechanism)
-        desk = Desk(market.name, market.rules, ledger, costs)
+        desk = Desk(market.name, market.rules, ledger, costs, self._clock.uptime)
         return MarketLoop(desk, Board(market, costs, feed, now), lease, prices, self._clock)
 
     async def _watch_ledger(self) -> None:

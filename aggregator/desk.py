@@ -1,12 +1,13 @@
 """One market with its ledger: every step that blocks, for a worker thread."""
 
 import time
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import structlog
 from msgspec.structs import replace
 
+from aggregator.market.limit.shares import LowerLimit
 from aggregator.market.market import Changes, Key, Market, MarketState, opening_state
 from aggregator.market.rules import CostSource, Enrolment, Rules
 from aggregator.market.session import Phase, Session
@@ -38,13 +39,22 @@ class Ledger(Protocol):
 
 
 class Desk:
-    def __init__(self, name: str, rules: Rules, ledger: Ledger, costs: CostSource) -> None:
-        self._rules, self._ledger, self._costs = rules, ledger, costs
+    def __init__(
+        self,
+        name: str,
+        rules: Rules,
+        ledger: Ledger,
+        costs: CostSource,
+        uptime: Callable[[], float] | None = None,
+    ) -> None:
+        self._rules, self._ledger, self._costs, self._uptime = rules, ledger, costs, uptime
+        self.lower_limit: LowerLimit | None = None
+        """From outside. The next step applies it."""
         self._log = log.bind(market=name)
 
     def open(self, now: float, chargers: Mapping[str, Enrolment]) -> Market:
         state = self._ledger.load() or opening_state(self._rules, now)
-        market = Market(self._rules, self._costs, state, self._ledger.costs)
+        market = Market(self._rules, self._costs, state, self._ledger.costs, self._uptime)
         market.enrol(chargers)
         return market
 
@@ -71,6 +81,8 @@ class Desk:
         market.advance(now)
         for order in orders:
             market.settle(now, order)
+        market.lower_limit(now, self.lower_limit)
+        market.lend(now)
         changes = market.take_changes()
         self._ledger.save(changes)
         self._attach_corrections(changes)

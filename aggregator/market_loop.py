@@ -142,7 +142,7 @@ class MarketLoop:
             self.unread = {each.charger for each in self._inbox}
             self.board.take(changes)
             self.board.next_gate = market.next_gate
-            await self._clock.wait(market.next_gate, self._wake)
+            await self._clock.wait(market.next_step, self._wake)
 
 
 async def _in_thread(work: Callable[[], T]) -> T:

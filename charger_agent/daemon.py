@@ -89,7 +89,7 @@ class AgentDaemon:
         )
 
     def _open_desk(self, store: Store) -> None:
-        self._desk = AgentDesk(self._name, self._settings.home, store, self.link)
+        self._desk = AgentDesk(self._name, self._settings.home, store, self.link, self._clock)
 
     async def _loop(self, hardware: Hardware, limit_w: Callable[[], float]) -> None:
         # After a crash, memory may be half changed. The store is what was said.
@@ -103,9 +103,11 @@ class AgentDaemon:
             if abs(clock.now() - now) > CLOCK_JUMP_SECONDS:
                 # There is no telling on which side of the jump the meter was read.
                 now, (state, reading) = clock.now(), await hardware.look()
+            desk.tenant.hold_seconds = hardware.hold_seconds
             due = now + min(self._settings.poll_seconds, hardware.longest_silence)
             if command := desk.cycle(now, state, reading, limit_w(), hardware.trouble):
-                await hardware.carry_out(command, now)
+                if await hardware.carry_out(command, now):
+                    desk.carried_out(command)
                 due = min(due, command.review_at - desk.time.offset)
                 if reason is not command.reason:
                     log.info(REASONS[reason := command.reason], amps=command.amps)

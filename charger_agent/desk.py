@@ -4,6 +4,7 @@ Store, then say. While the disk is full nothing is said, but the car goes on bei
 """
 
 import sqlite3
+from dataclasses import replace
 from typing import Protocol
 
 import structlog
@@ -14,6 +15,7 @@ from charger_agent.logic.home import Home
 from charger_agent.logic.meter import MeterMark
 from charger_agent.logic.profile import Preferences
 from charger_agent.logic.session import Session
+from charger_agent.logic.tenant import Tenant
 from charger_agent.logic.timekeeper import Timekeeper
 from charger_agent.store import Store
 from hw.interfaces import MeterReading, Pilot
@@ -24,11 +26,14 @@ from protocol.messages import (
     Bill,
     Down,
     Hello,
+    Lease,
     Refusal,
     Up,
     Welcome,
 )
+from protocol.share import Allotment
 from protocol.terms import Terms
+from service.clock import Clock
 from service.logs import Troubles
 
 _HELLO = "(hello)"  # No session can have this name.
@@ -42,8 +47,22 @@ class Outbox(Protocol):
     def repeat(self, charger: str, key: str, message: Up | None) -> None: ...
 
 
+class Uptime(Protocol):
+    def uptime(self) -> float: ...
+
+    def synchronised(self) -> bool: ...
+
+
+_REAL_TIME = Clock()
+
+
 class AgentDesk:
-    def __init__(self, name: str, home: Home, store: Store, outbox: Outbox) -> None:
+    def __init__(
+        self, name: str, home: Home, store: Store, outbox: Outbox, clock: Uptime = _REAL_TIME
+    ) -> None:
+        self._clock = clock
+        self.tenant = Tenant(home, store.fact(Allotment), clock.uptime())
+        self._stored_allotment = self.tenant.allotment
         self._name, self.store, self._outbox = name, store, outbox
         latest = store.latest_session()
         terms, preferences = store.fact(Terms), store.fact(Preferences)
@@ -71,6 +90,13 @@ class AgentDesk:
         if isinstance(message, Refusal):
             self._troubles.note("the aggregator refused a message", message.reason)
             return
+        if isinstance(message, Lease):
+            self.tenant.take(message, self._clock.uptime())
+            return
+        if isinstance(message, Welcome) and message.allotment:
+            self.tenant.hear_of_limit(message.allotment, self._clock.uptime(), self.now(wall))
+            if not message.asked_at:
+                self.tenant.ask_again()
         if isinstance(message, Welcome) and message.asked_at == self._hello.sent_at:
             self._on_welcome(wall, message)
         elif isinstance(message, Bill) and message.session not in self.agent.sessions:
@@ -94,11 +120,16 @@ class AgentDesk:
             self._handled = number
             agent.request(now, request)
         self.wallbox_answers = state is not None
+        clock_is_right = self.time.confirmed or self._clock.synchronised()
+        access = self.tenant.access(self._clock.uptime(), now, clock_is_right)
         if state is None:
             agent.lose_sight()
         else:
-            command = agent.observe(now, state, reading, limit_w, time_lost=self.time.lost)
+            lost = self.time.lost
+            command = agent.observe(now, state, reading, limit_w, time_lost=lost, access=access)
         self._commit()
+        if access is not None:
+            command = self._ask_for_power(now, command, reading)
         trouble = (
             self._disk_trouble or trouble or (agent.current.trouble if agent.current else None)
         )
@@ -107,6 +138,29 @@ class AgentDesk:
         if changed or abs(now - self._hello.sent_at) >= HELLO_SECONDS:
             self.greet(wall)
         return command
+
+    def carried_out(self, command: Command) -> None:
+        """The wallbox has taken it, with its failsafe."""
+        if command.failsafe_amps is not None:
+            self.tenant.note_offer(self._most_watts(command), self._clock.uptime())
+
+    def _ask_for_power(
+        self, now: float, command: Command | None, reading: MeterReading
+    ) -> Command | None:
+        tenant, uptime = self.tenant, self._clock.uptime()
+        want, stored = command and command.want, tenant.allotment == self._stored_allotment
+        # A share is confirmed only once a restart would still know it.
+        if stored and (request := tenant.request(want, reading.power_w or 0, uptime, now)):
+            self._outbox.send(self._name, request)
+        if command is None:
+            return None
+        command = replace(command, failsafe_amps=tenant.failsafe_amps(now))
+        tenant.note_attempt(watts := self._most_watts(command))
+        review_at = min(command.review_at, tenant.next_review(uptime, now, watts))
+        return replace(command, review_at=review_at)
+
+    def _most_watts(self, command: Command) -> int:
+        return max(command.watts, round(self.agent.home.wiring.watts(command.failsafe_amps or 0)))
 
     def _on_welcome(self, wall: float, welcome: Welcome) -> None:
         self.now(wall)
@@ -136,6 +190,8 @@ class AgentDesk:
         changes.terms = fresh.terms or changes.terms
         changes.mark = fresh.mark or changes.mark
         changes.preferences = fresh.preferences or changes.preferences
+        if self.tenant.allotment != self._stored_allotment:
+            changes.allotment = self.tenant.allotment
         try:
             self.store.save(
                 changes, self._handled if self._handled != self._handled_saved else None
@@ -143,7 +199,7 @@ class AgentDesk:
         except sqlite3.OperationalError as error:
             self._disk_trouble = f"the store cannot be written: {error}"
             return
-        self._unsaved = Changes()
+        self._unsaved, self._stored_allotment = Changes(), self.tenant.allotment
         self._disk_trouble = None
         self._handled_saved = self._handled
         for session in changes.sessions.values():

@@ -21,6 +21,10 @@ class Hardware:
         self._troubles: dict[str, str | None] = {}
 
     @property
+    def hold_seconds(self) -> int | None:
+        return self._charger.hold_seconds
+
+    @property
     def trouble(self) -> str | None:
         troubles = {**self._troubles, "the wallbox": self._charger.fault or self._charger.warning}
         return next((f"{what}: {cause}" for what, cause in troubles.items() if cause), None)
@@ -40,13 +44,15 @@ class Hardware:
             self._troubles["wallbox unreachable"], self._offered = str(error), None
         return state, reading
 
-    async def carry_out(self, command: Command, now: float) -> None:
+    async def carry_out(self, command: Command, now: float) -> bool:
+        """Whether the wallbox took it."""
         contradicted = self._drawing != bool(command.amps)
         overdue = contradicted and abs(now - self._offered_at) >= REASSERT_SECONDS
         try:
             if self._interrupting and not command.interrupt:
                 await self._charger.interrupt(False)
                 self._interrupting = False
+            await self._charger.limit_failsafe(command.failsafe_amps)
             if command.amps != self._offered or overdue:
                 self._offered = None
                 await self._charger.offer(command.amps)
@@ -57,6 +63,7 @@ class Hardware:
             self._troubles["command failed"] = None
         except DeviceError as error:
             self._troubles["command failed"] = str(error)
+        return self._troubles["command failed"] is None
 
     async def release(self) -> None:
         """Pause, as nobody meters to a target once we are gone. A watchdog may then take over."""

@@ -90,7 +90,9 @@ class Store:
                     (session.id, session.metering.plugged_at, bool(session.bill), _json(session)),
                 )
             self._save_corrections(changes.corrections)
-            for fact in filter(None, (changes.terms, changes.preferences, changes.mark)):
+            for fact in filter(
+                None, (changes.terms, changes.preferences, changes.mark, changes.allotment)
+            ):
                 self._db.execute(
                     "REPLACE INTO facts VALUES (?, ?)", (type(fact).__name__, _json(fact))
                 )

@@ -50,6 +50,8 @@ class MeterReading:
 class Charger(ABC):
     longest_silence = math.inf
     """`state` must be called this often, in seconds, or the box's watchdog takes over."""
+    hold_seconds: int | None = None
+    """How long its last offer outlives a dead agent. None is for ever."""
     fault: str | None = None
     """What the box says is wrong, if it says more than state E or F."""
     warning: str | None = None
@@ -61,6 +63,9 @@ class Charger(ABC):
     @abstractmethod
     async def offer(self, amps: float) -> None:
         """Let the car draw up to `amps` on each phase. Zero pauses it."""
+
+    async def limit_failsafe(self, amps: int | None) -> None:  # noqa: B027  Not all have one.
+        """Offer at most this once the agent is gone. None is the setting. Called every cycle."""
 
     async def interrupt(self, active: bool) -> None:  # noqa: B027  Few boxes can.
         """Break the pilot signal, or restore it, to wake a sleeping car."""

@@ -3,6 +3,7 @@
 The sender repeats the message on the left until the one on the right answers it:
 
     Hello -> Welcome      Update -> Receipt      Plan -> Ack      Bill -> Verdict
+    LeaseRequest -> Lease, in a market with a limit
 
 Times are Unix seconds, energy is in watt-hours and money in millionths. Prices and values are
 for one unit. Readers ignore unknown fields.
@@ -10,11 +11,13 @@ for one unit. Readers ignore unknown fields.
 An agent whose metering has no `legs` is from before legs, and is served in whole slots.
 """
 
+from enum import IntEnum
 from itertools import pairwise
 from typing import Annotated
 
 from msgspec import Meta, Struct
 
+from protocol.share import Allotment, Seconds
 from protocol.terms import LONGEST_STAY_HOURS, Money, Rate, Terms
 
 MOST_ITEMS = 500
@@ -39,6 +42,8 @@ Slot = Annotated[int, Meta(ge=-1, le=2**33)]
 Count = Annotated[int, Meta(ge=0, le=2**31 - 1)]
 WattHours = Annotated[int, Meta(ge=0, le=10**12)]
 Watts = Annotated[int, Meta(ge=0, le=10**7)]
+Amps = Annotated[int, Meta(ge=1, le=80)]
+Serial = Annotated[int, Meta(ge=0, le=2**53)]
 Sentence = Annotated[str, Meta(max_length=LONGEST_SENTENCE)]
 
 
@@ -209,6 +214,8 @@ class Welcome(Struct, frozen=True):
     """This charger's sessions that the market has not billed."""
     corrections: Annotated[tuple[Correction, ...], Meta(max_length=MOST_CORRECTIONS)] = ()
     """The latest, to any of this charger's bills."""
+    allotment: Allotment | None = None
+    """If the market has a limit. A welcome that answers no hello asks for a `LeaseRequest`."""
 
 
 class Update(Struct, frozen=True, kw_only=True):
@@ -301,11 +308,67 @@ class Verdict(Struct, frozen=True, kw_only=True):
     """Empty when the agent's own sums gave the same bill."""
 
 
+class Rank(IntEnum):
+    SPARE = 0
+    """A trial, or a car that has not been taking what it is offered."""
+    PLAN = 1
+    NOW = 2
+
+
+class Want(Struct, frozen=True, kw_only=True, gc=False):
+    rank: Rank
+    watts_per_amp: Annotated[int, Meta(ge=1, le=1000)]
+    least_amps: Amps
+    amps: Amps
+    most_amps: Amps
+    """What it could use, to make way sooner."""
+    urgency_percent: Annotated[int, Meta(ge=0, le=100)] = 100
+    """The part of its full power that it needs from now on."""
+    wh: WattHours = 0
+    """Until it stops of its own accord."""
+    unbroken: bool = False
+    """The car may not be paused again."""
+
+
+class Wallbox(Struct, frozen=True, gc=False):
+    least_watts: Watts
+    most_watts: Watts
+    hold_seconds: Annotated[int, Meta(ge=0, le=3600)] | None
+    """How long it keeps its last offer once its agent is dead. None is for ever."""
+
+
+class LeaseRequest(Struct, frozen=True, kw_only=True, gc=False):
+    number: Serial
+    took: Serial
+    """The `serial` of the last lease that it took. It will take no earlier one."""
+    holding_watts: Watts
+    """It will not draw more unless a later lease allows it, or its share."""
+    share_after: Seconds
+    """It will not use its share until this long after it took that lease."""
+    drawing_watts: Watts = 0
+    failsafe_watts: Watts = 0
+    """What it would like its wallbox to offer if the agent dies."""
+    wallbox: Wallbox
+    want: Want | None = None
+
+
+class Lease(Struct, frozen=True, kw_only=True, gc=False):
+    request: Serial
+    """It lasts `LEASE_SECONDS` from when that request was sent."""
+    serial: Serial
+    watts: Annotated[int, Meta(ge=0, le=10**10)] | None
+    """None grants nothing, and asks for a new request that names this lease."""
+    allotment: Allotment
+    street_full: bool = False
+    wait_seconds: Seconds | None = None
+    """About how long until its turn."""
+
+
 class Refusal(Struct, frozen=True):
     """A message could not be used, and nothing of it was stored."""
 
     reason: Sentence
 
 
-Up = Hello | Update | Ack | Verdict
-Down = Welcome | Receipt | Plan | Bill | Refusal
+Up = Hello | Update | Ack | Verdict | LeaseRequest
+Down = Welcome | Receipt | Plan | Bill | Lease | Refusal

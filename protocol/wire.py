@@ -9,6 +9,8 @@ from protocol.messages import (
     Bill,
     Down,
     Hello,
+    Lease,
+    LeaseRequest,
     Plan,
     Receipt,
     Refusal,
@@ -25,12 +27,19 @@ LARGEST_PAYLOAD = 256 * 1024
 
 T = TypeVar("T")
 
-_UP: dict[str, type[Up]] = {"hello": Hello, "update": Update, "ack": Ack, "verdict": Verdict}
+_UP: dict[str, type[Up]] = {
+    "hello": Hello,
+    "update": Update,
+    "ack": Ack,
+    "verdict": Verdict,
+    "lease": LeaseRequest,
+}
 _DOWN: dict[str, type[Down]] = {
     "welcome": Welcome,
     "receipt": Receipt,
     "plan": Plan,
     "bill": Bill,
+    "lease": Lease,
     "refusal": Refusal,
 }
 _SUFFIXES: dict[type, str] = {kind: f"up/{name}" for name, kind in _UP.items()}

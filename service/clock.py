@@ -19,6 +19,14 @@ class Clock:
     def now(self) -> float:
         return time.time()
 
+    def uptime(self) -> float:
+        """Seconds from any start. Setting the time does not move it."""
+        return time.monotonic()
+
+    def synchronised(self) -> bool:
+        """Whether systemd's NTP client has set the time since the machine started."""
+        return Path("/run/systemd/timesync/synchronized").exists()
+
     async def wait(self, until: float, wake: asyncio.Event) -> None:
         """Return at `until`, or as soon as `wake` is set."""
         longest = until - self.now()
@@ -48,6 +56,12 @@ class SharedClock(Clock):
     def now(self) -> float:
         line = msgspec.json.decode(self._file.read_bytes(), type=Timeline)
         return line.time + (time.time() - line.since) * line.speed
+
+    def uptime(self) -> float:
+        return self.now()
+
+    def synchronised(self) -> bool:
+        return True
 
     def set(self, moment: float, speed: float = 0) -> None:
         draft = self._file.with_suffix(".draft")

@@ -15,6 +15,7 @@ from aggregator.ledger.corrections import find_corrections
 from aggregator.ledger.step import StepWriter
 from aggregator.market.changes import Changes, Key, MarketState
 from aggregator.market.gate import REPORT_REACH_DAYS
+from aggregator.market.limit.account import Record
 from aggregator.market.session import Bid, Phase, Session, report_name
 from aggregator.mechanism import CostCurve, Ratchet, Report, Reports
 from protocol.messages import Bill, Correction
@@ -66,7 +67,13 @@ class MarketLedger:
                 {slot: _curve(text) for slot, text in db.execute(costs)},
                 list(_readable(db.execute(states.order_by(sessions.charger, sessions.session)))),
                 self._history(db, since),
+                self._shares(db),
             )
+
+    def _shares(self, db: Connection) -> dict[str, Record]:
+        rows = db.execute(select(schema.shares).filter_by(market=self.market))
+        stored = (row for row in rows if row.record != "null")
+        return {row.charger: msgspec.json.decode(row.record, type=Record) for row in stored}
 
     def _history(self, db: Connection, since_slot: int) -> list[Report]:
         """The last version of each recent report."""
@@ -116,7 +123,8 @@ class MarketLedger:
         return {charger: entries for (_, charger), entries in found.items()}
 
     def save(self, changes: Changes) -> None:
-        if changes.sessions or changes.retired or changes.ratchet or changes.orders:
+        of_sessions = changes.sessions or changes.retired or changes.orders
+        if of_sessions or changes.ratchet or changes.shares or changes.peaks:
             with self.engine.begin() as db:
                 self.prove_lease(db)
                 StepWriter(db, self.market, self.terms).write(changes)

@@ -53,6 +53,7 @@ slots = Table(
     Column("units", Integer, nullable=False),
     Column("billed_wh", BigInteger, nullable=False),
     Column("curtailed_cars", Integer, nullable=False),
+    Column("peak_watts", BigInteger),  # Of the meters together. Known only under a limit.
 )
 
 sessions = Table(
@@ -137,6 +138,22 @@ orders = Table(
     _name("charger"),
     _name("session"),
     Column("wh", BigInteger),
+)
+
+shares = Table(
+    "shares",
+    metadata,
+    _name("market"),
+    _name("charger"),
+    Column("record", Text, nullable=False),
+)
+
+lower_limits = Table(
+    "lower_limits",
+    metadata,
+    _name("market"),
+    Column("watts", BigInteger, nullable=False),
+    Column("until", BigInteger, nullable=False),
 )
 
 leases = Table(

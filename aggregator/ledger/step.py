@@ -4,7 +4,7 @@ import zlib
 from collections import Counter
 from dataclasses import asdict, dataclass
 
-from sqlalchemy import Connection, bindparam, delete, insert, update
+from sqlalchemy import Connection, bindparam, delete, func, insert, update
 
 from aggregator.ledger import schema
 from aggregator.ledger.archive import KEEP_DAYS, archive_before
@@ -12,6 +12,7 @@ from aggregator.ledger.corrections import add_correction
 from aggregator.ledger.rows import replace_rows, to_json
 from aggregator.market.changes import Changes
 from aggregator.market.gate import ClearedSlot
+from aggregator.market.limit.account import Record
 from aggregator.market.session import Bid, Phase, Session
 from aggregator.mechanism import Ratchet
 from protocol.billing import energy_by_slot
@@ -47,6 +48,19 @@ class StepWriter:
             self._billed_energy(changes.billed)
         if changes.checked:
             self._verdicts(changes.checked)
+        if changes.shares:
+            self._shares(changes.shares)
+        for number, watts in changes.peaks.items():
+            query = update(schema.slots).filter_by(market=self.market, slot=number)
+            higher = func.coalesce(schema.slots.c.peak_watts, -1) < watts
+            self.db.execute(query.where(higher).values(peak_watts=watts))
+
+    def _shares(self, records: dict[str, Record | None]) -> None:
+        rows = [
+            {"market": self.market, "charger": name, "record": to_json(record)}
+            for name, record in records.items()
+        ]
+        replace_rows(self.db, schema.shares, rows)
 
     def _ratchet(self, ratchet: Ratchet) -> None:
         row = {

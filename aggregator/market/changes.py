@@ -4,10 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from aggregator.market.gate import ClearedSlot
+from aggregator.market.limit.account import Record
+from aggregator.market.limit.lessor import StreetPower
 from aggregator.market.session import Bid, Session
 from aggregator.market.settlement import Settle
 from aggregator.mechanism import CostCurve, Ratchet, Report
-from protocol.messages import Correction, Receipt, Refusal, Welcome
+from protocol.messages import Correction, Lease, Receipt, Refusal, Welcome
 
 Key = tuple[str, str]
 """A charger and its name for a session."""
@@ -20,6 +22,7 @@ class MarketState:
     sessions: Iterable[Session] = ()
     history: Iterable[Report] = ()
     """The latest version of every recent report."""
+    shares: dict[str, Record] = field(default_factory=dict)
 
 
 @dataclass
@@ -34,8 +37,13 @@ class Changes:
     corrections: list[tuple[str, Correction]] = field(default_factory=list)
     orders: list[Settle] = field(default_factory=list)
     ratchet: Ratchet | None = None
+    shares: dict[str, Record | None] = field(default_factory=dict)
+    peaks: dict[int, int] = field(default_factory=dict)
+    """By slot: the meters' total in watts, where that is a new peak."""
+    power: StreetPower | None = None
+    """The latest, while the market has a limit."""
     seconds: float = 0
     """How long they took to make and store, which the shell measures."""
-    replies: list[tuple[str, Welcome | Receipt | Refusal]] = field(default_factory=list)
+    replies: list[tuple[str, Welcome | Receipt | Lease | Refusal]] = field(default_factory=list)
     failures: list[tuple[Key, Exception]] = field(default_factory=list)
     """Sessions that could not be served. The market has gone on without them."""

@@ -7,8 +7,9 @@ it sends anything.
 
 import contextlib
 import gc
+import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from msgspec.structs import replace
 
@@ -16,6 +17,8 @@ from aggregator.market import legs
 from aggregator.market.changes import Changes, Key, MarketState
 from aggregator.market.gate import REPORT_REACH_DAYS, ClearedSlot, GateInputs, price_gate
 from aggregator.market.intake import Intake, StoredCosts
+from aggregator.market.limit.shares import LowerLimit
+from aggregator.market.limit.street import Street
 from aggregator.market.planner import Planner
 from aggregator.market.plans import BEYOND_SECONDS
 from aggregator.market.prices import PriceList
@@ -24,7 +27,17 @@ from aggregator.market.rules import CostSource, Enrolment, Rules
 from aggregator.market.session import Session
 from aggregator.market.settlement import Settle, closed
 from aggregator.mechanism import CostCurve, Ratchet
-from protocol.messages import Ack, Hello, Receipt, Refusal, Up, Update, Verdict, Welcome
+from protocol.messages import (
+    Ack,
+    Hello,
+    LeaseRequest,
+    Receipt,
+    Refusal,
+    Up,
+    Update,
+    Verdict,
+    Welcome,
+)
 from protocol.terms import Terms
 
 __all__ = ["Changes", "Key", "Market", "MarketState", "opening_state"]
@@ -63,13 +76,19 @@ class Market:
         costs: CostSource,
         state: MarketState,
         stored_costs: StoredCosts = lambda slots: {},
+        uptime: Callable[[], float] | None = None,
     ) -> None:
+        """Leases are timed by `uptime`, or without one by the times that it is given."""
+        self._now = float(rules.terms.start_of(state.ratchet.next_slot - 1))
         self._rules, self.ratchet, self._stored_costs = rules, state.ratchet, stored_costs
         self._register = Register(state.sessions, state.history)
         self._register.changes.ratchet = self.ratchet
         self._prices = PriceList(rules, costs, self.ratchet, state.past_costs)
         self._intake = Intake(self._register, self._prices, self._past_costs)
-        self._planner = Planner(rules.terms, self._prices, self._register.guard)
+        self._street = Street(
+            rules.terms, self._prices, self._register, state.shares, uptime or (lambda: self._now)
+        )
+        self._planner = Planner(rules.terms, self._prices, self._street, self._register.guard)
         self._households: tuple[tuple[str | None, int], ...] = ()
         for session in self.sessions():
             with self._register.guard(session):
@@ -79,11 +98,38 @@ class Market:
     def next_gate(self) -> int:
         return self._rules.terms.start_of(self.ratchet.next_slot) - self._rules.gate_seconds
 
+    @property
+    def next_step(self) -> float:
+        """When there is something to do, if no message comes."""
+        lower = self._street.lower
+        round_at = self._now + self._street.lessor.seconds_to_round
+        return min(self.next_gate, round_at, lower.until if lower else math.inf)
+
+    def lower_limit(self, now: float, lower: LowerLimit | None) -> None:
+        """Set the limit from outside, or lift it. Plans and leases follow. Prices never do."""
+        lower = lower if lower and now < lower.until else None
+        if lower != self._street.lower:
+            self.advance(now)
+            self._street.lower = lower
+            live = [each for each in self.sessions() if each.live]
+            self._tell(self._planner.plan_all(live, int(now), int(now), tell_all=False))
+
+    def lend(self, now: float) -> None:
+        """Grant what can be granted, after the messages of a step."""
+        self._now, street, changes = now, self._street, self._register.changes
+        changes.replies += [(name, self._welcome(now, name, 0)) for name in street.share_out(now)]
+        if street.lessor.seconds_to_round <= 0:
+            changes.replies += street.lend(now)
+            changes.peaks |= street.new_peak()
+        changes.shares |= street.lessor.changed
+        changes.power, street.lessor.changed = street.lessor.power, {}
+
     def enrol(self, chargers: Mapping[str, Enrolment]) -> None:
         """Set who may speak. A charger that no longer may is no longer planned for."""
         if chargers is self._register.chargers:
             return
         self._register.enrol(chargers)
+        self._street.lessor.enrol(chargers)
         tiers: Counter[str | None] = Counter()
         for each in chargers.values():
             tiers[each.household] = min(MAX_TIERS, tiers[each.household] + each.rate)
@@ -121,6 +167,7 @@ class Market:
 
     def advance(self, now: float) -> None:
         """Run every gate that is due, in order."""
+        self._now = now
         while now >= self.next_gate:
             with _collector_paused():
                 self._gate(int(now))
@@ -131,14 +178,20 @@ class Market:
             return
         replies = self._register.changes.replies
         if isinstance(message, Hello):
-            own = self._register.of_charger(charger)
-            unbilled = tuple(each.id for each in own if each.bill is None)
-            terms = self._terms_of(charger)
-            replies.append((charger, Welcome(terms, int(now), message.sent_at, unbilled)))
+            replies.append((charger, self._welcome(now, charger, message.sent_at)))
+        elif isinstance(message, LeaseRequest):
+            self._street.lessor.hear(charger, message)
         elif isinstance(message, Update):
             replies.append((charger, self._on_update(int(now), charger, message)))
         elif session := self.find(charger, message.session):
             self._on_answer(session, message)
+        self._street.lessor.note(charger, now)
+
+    def _welcome(self, now: float, charger: str, asked_at: int) -> Welcome:
+        unbilled = tuple(each.id for each in self._register.of_charger(charger) if not each.bill)
+        allotment = self._street.lessor.allotment(charger)
+        limited = allotment if allotment.at(now) else None
+        return Welcome(self._terms_of(charger), int(now), asked_at, unbilled, allotment=limited)
 
     def _on_update(self, now: int, charger: str, update: Update) -> Receipt | Refusal:
         try:

@@ -11,6 +11,7 @@ from dataclasses import replace
 from aggregator.market import household, legs
 from aggregator.market.claims import Claim, claim_for
 from aggregator.market.energy import busy_until, expected_wh
+from aggregator.market.limit.street import Street
 from aggregator.market.plans import issue_plan, targets_for
 from aggregator.market.prices import PriceList
 from aggregator.market.session import Session
@@ -19,6 +20,8 @@ from aggregator.mechanism.energy_schedule import NO_LIMIT, Feeder, schedule_ener
 from protocol.menu import Shared, cheapest
 from protocol.terms import Terms
 
+USABLE = 0.95
+
 Watts = dict[int, float]
 """By slot."""
 Guard = Callable[[Session], AbstractContextManager[None]]
@@ -26,8 +29,8 @@ Guard = Callable[[Session], AbstractContextManager[None]]
 
 
 class Planner:
-    def __init__(self, terms: Terms, prices: PriceList, guard: Guard) -> None:
-        self._terms, self._prices, self._guard = terms, prices, guard
+    def __init__(self, terms: Terms, prices: PriceList, street: Street, guard: Guard) -> None:
+        self._terms, self._prices, self._street, self._guard = terms, prices, street, guard
         self._loads: dict[str, Watts] = {}
         self._total: defaultdict[int, float] = defaultdict(float)
         self._expected: Watts = {}
@@ -104,7 +107,11 @@ class Planner:
         ends = [job.first_slot + len(job.room) for job in jobs]
         ends += [each.departure + 1 for future in futures for each in future]
         slots = range(self._terms.slot_at(begin), max(ends))
-        placed, expected = schedule_energy(self._feeder(slots, begin), jobs, futures)
+        feeder = self._feeder(slots, begin)
+        cautious = self._with_reserve(feeder)
+        placed, expected = schedule_energy(cautious, jobs, futures)
+        if cautious != feeder and any(each.blocked_wh for each in placed):
+            placed, expected = schedule_energy(feeder, jobs, futures)
         if futures:
             hours = self._terms.slot_seconds / 3600
             self._expected = {s: wh / hours for s, wh in zip(slots, expected, strict=True)}
@@ -124,17 +131,22 @@ class Planner:
             curve = self._prices.costs(slot)
             hours = terms.seconds_in(slot, begin, terms.start_of(slot + 1)) / 3600
             watts = self._total.get(slot, 0)
-            if curve.limit is None:
-                limits.append(NO_LIMIT)
+            if (room := self._street.room_wh(slot, begin)) is None:
                 watts += self._expected.get(slot, 0)
-            else:
-                whole = curve.limit * terms.tier_watts
-                limits.append(int(hours * (curve.limit_watts or whole)))
-                curve = replace(curve, limit=None)
-            curves.append(curve)
+            limits.append(NO_LIMIT if room is None else room)
+            curves.append(curve if curve.limit is None else replace(curve, limit=None))
             tiers.append(int(hours * terms.tier_watts))
             taken.append(max(0, round(hours * watts)))
         return Feeder(Supply(slots.start, curves), terms.unit_wh, tiers, taken, limits)
+
+    def _with_reserve(self, feeder: Feeder) -> Feeder:
+        """Whole amps never quite fill a limit, and what is set aside is lost, so later slots keep
+        a reserve. The first has none: what it fails to bring can still be made up."""
+        power, hours = self._street.lessor.power, self._terms.slot_seconds / 3600
+        set_aside = hours * power.set_aside if power else 0
+        first, *later = feeder.limit_wh
+        later = [wh if wh == NO_LIMIT else max(0, int(USABLE * wh - set_aside)) for wh in later]
+        return replace(feeder, limit_wh=[first, *later])
 
     def _differ(self, claim: Claim, targets: dict[int, int]) -> bool:
         """In a slot that is commanded. The next gate sends the rest anyway."""

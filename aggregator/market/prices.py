@@ -55,6 +55,12 @@ class PriceList:
             return curve
         return self._open_costs.setdefault(slot, self._costs(slot))
 
+    def limit_watts(self, slot: int) -> int | None:
+        curve = self.costs(slot)
+        if curve.limit is None:
+            return None
+        return curve.limit_watts or round(curve.limit * self._rules.terms.tier_watts)
+
     def look_again(self) -> None:
         self._open_costs, self._floors, self._estimates = {}, {}, {}
 

@@ -19,8 +19,10 @@ from charger_agent.logic.requests import ChangeNeed, Request, SetPreferences, St
 from charger_agent.logic.session import SHORTEST_SLOT_SECONDS, ChargeNow, Phase, Reason, Session
 from charger_agent.logic.stays import Stays
 from charger_agent.logic.steering import steer
+from charger_agent.logic.tenant import Access
 from hw.interfaces import MeterReading, Pilot
 from protocol.messages import Ack, Bill, Correction, Plan, Receipt, Verdict, Welcome
+from protocol.share import Allotment
 from protocol.terms import Terms
 
 LONGEST_CHARGE_NOW_SECONDS = 12 * 3600
@@ -32,6 +34,7 @@ class Changes:
     terms: Terms | None = None
     preferences: Preferences | None = None
     mark: MeterMark | None = None
+    allotment: Allotment | None = None
     corrections: set[Correction] = field(default_factory=set)
     replies: list[Ack | Verdict] = field(default_factory=list)
 
@@ -100,6 +103,7 @@ class Agent:
         limit_w: float = math.inf,
         *,
         time_lost: bool = False,
+        access: Access | None = None,
     ) -> Command:
         """Take one look at the devices."""
         if self.current and self.current.car.may_flicker(now) and not state.plugged_in:
@@ -109,12 +113,12 @@ class Agent:
         self._stays.follow(now, state, meter, self.terms)
         command = Command(0, Reason.NO_CAR)
         if (session := self.current) is not None:
-            reason, trouble = session.reason, session.trouble
+            reason, shown = session.reason, _shown(session)
             reporting.revise(session, self.home, self.terms, now)
-            command = steer(session, self.home, now, state, meter, limit_w, time_lost)
+            command = steer(session, self.home, now, state, meter, limit_w, time_lost, access)
             if reporting.has_news(session, self.home, now, reason):
                 self._tell(session, now)
-            elif reason is not session.reason or trouble != session.trouble:
+            elif shown != _shown(session):
                 self._changes.sessions[session.id] = session
         # Every slot boundary is a quarter hour, whatever the terms.
         quarter = (now // SHORTEST_SLOT_SECONDS + 1) * SHORTEST_SLOT_SECONDS
@@ -172,6 +176,12 @@ class Agent:
         reporting.revise(session, self.home, self.terms, now)
         reporting.make_update(session, self.home, self._store, now)
         self.sessions[session.id] = self._changes.sessions[session.id] = session
+
+
+def _shown(session: Session) -> tuple[object, ...]:
+    """What `status` reads from the store."""
+    turn = session.turn_at and session.turn_at // 60
+    return session.reason, session.trouble, session.held_by_street, turn
 
 
 def charge_now_wh(session: Session) -> int:

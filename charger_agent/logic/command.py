@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from charger_agent.logic.home import Home
 from charger_agent.logic.session import Reason, Session
+from protocol.messages import Want
 
 PATIENCE_SECONDS = 300
 """How long the market has to answer before the agent acts without it."""
@@ -22,6 +23,11 @@ class Command:
     """The auction energy that it aims at."""
     owed_watts: float = 0
     """What the plan needs of the car to get there."""
+    watts: int = 0
+    """Under a street's limit: the most that the car can make of it."""
+    want: Want | None = None
+    failsafe_amps: int | None = None
+    """In place of the wallbox's setting."""
 
 
 @dataclass(frozen=True)

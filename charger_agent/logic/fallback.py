@@ -4,7 +4,7 @@ import math
 
 from charger_agent.logic.command import PATIENCE_SECONDS, Command, Moment
 from charger_agent.logic.legs import car_watts
-from charger_agent.logic.session import Reason
+from charger_agent.logic.session import Reason, Session
 
 SLOW_CAR_W = 2300
 """Assumed of an unknown car, because starting early costs no more and starting late strands."""
@@ -37,8 +37,15 @@ def _due(at: Moment) -> tuple[int, float]:
     if running or at.time_lost:
         return missing, earliest
     watts = min(car_watts(session, at.home), session.car.watts or SLOW_CAR_W, at.limit_w)
+    if session.share is not None:
+        watts = min(watts, session.share.watts)
     seconds = 3600 * (need.must_wh - at.total_wh if unplanned else _promised(at)) / max(1, watts)
-    return missing, max(earliest, need.leave_at - seconds - MARGIN_SECONDS)
+    return missing, max(earliest, need.leave_at - seconds - MARGIN_SECONDS - _round(session))
+
+
+def _round(session: Session) -> int:
+    """A rota may have no turn for the car in the last of these seconds."""
+    return session.share.round_seconds if session.share else 0
 
 
 def _promised(at: Moment) -> int:
@@ -54,10 +61,12 @@ def _beyond_the_plan(at: Moment) -> int:
     if plan is None or not at.market_is_silent:
         return 0
     terms, wh, watts = plan.terms, at.auction_wh, car_watts(session, at.home)
-    goal = 0
-    for slot in terms.slots_between(int(at.now), session.plan_ends):
+    goal, end = 0, session.plan_ends - _round(session)
+    if session.share is not None:
+        watts = min(watts, session.share.watts)
+    for slot in terms.slots_between(int(at.now), end):
         if target := session.target(slot) or session.past_target(slot):
             goal = target.wh
-        room = watts * terms.seconds_in(slot, int(at.now), session.plan_ends) // 3600
+        room = watts * terms.seconds_in(slot, int(at.now), end) // 3600
         wh = max(wh, min(goal, wh + room))
     return _promised(at) - (wh - at.auction_wh)

@@ -95,7 +95,7 @@ def _full_watts(at: Moment, plan: Plan) -> float:
 def _start_time(at: Moment, plan: Plan, target: Target, end: int, going_on: bool) -> float:
     """A start may be put off, but never so far that the target is missed."""
     session, wiring, terms = at.session, at.home.wiring, plan.terms
-    if at.most_amps < wiring.max_amps:
+    if at.most_amps < wiring.max_amps or session.share is not None:
         return at.now
     missing, full = target.wh - at.auction_wh, _full_watts(at, plan)
     latest = end - START_MARGIN_SECONDS

@@ -121,7 +121,7 @@ def make_update(session: Session, home: Home, store: str, now: float) -> None:
 
 def _stalled(session: Session) -> bool:
     away = session.phase is Phase.UNPLUGGED or session.reason is Reason.FAULT
-    return away or session.stalled_since is not None
+    return away or session.stalled_since is not None or session.appetite.refusals > 0
 
 
 def _outside(session: Session, home: Home) -> Draw | None:

@@ -5,6 +5,7 @@ from enum import StrEnum, auto
 from msgspec import Struct, field
 from msgspec.structs import replace
 
+from charger_agent.logic.appetite import Appetite
 from charger_agent.logic.car import CarWatch
 from charger_agent.logic.meter import MeterGuard
 from charger_agent.logic.profile import Need
@@ -76,6 +77,14 @@ class Unseen(Struct, frozen=True):
     reason: Reason
 
 
+class SureShare(Struct, frozen=True):
+    """What a street with a limit gives the car when there is no market."""
+
+    watts: int
+    """On average."""
+    round_seconds: int
+
+
 class Session(Struct, kw_only=True):
     id: str
     phase: Phase = Phase.PLUGGED
@@ -100,6 +109,14 @@ class Session(Struct, kw_only=True):
     watts: int = 0
     drawing_since: float | None = None
     trouble: str | None = None
+
+    share: SureShare | None = None
+    """None while the street has no limit."""
+    appetite: Appetite = field(default_factory=Appetite)
+    held_by_street: bool = False
+    """It is offered less than it asks for."""
+    turn_at: int | None = None
+    """While it is offered nothing: about when that will change, if that is known."""
 
     leg_report: int | None = None
     """While a leg is running: our report's revision when it began."""

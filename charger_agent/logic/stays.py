@@ -6,6 +6,7 @@ from collections.abc import Callable
 from msgspec.structs import replace
 
 from charger_agent.logic import legs, rollover
+from charger_agent.logic.appetite import Appetite
 from charger_agent.logic.booking import record
 from charger_agent.logic.car import CarWatch
 from charger_agent.logic.home import Home
@@ -116,7 +117,8 @@ class Stays:
             session.become(Phase.UNPLUGGED)
             legs.end(session, changed_at)
             session.unplugged_at, session.reason, session.watts = changed_at, Reason.NO_CAR, 0
-            session.owed_watts = 0
+            session.owed_watts, session.appetite = 0, Appetite()
+            session.held_by_street, session.turn_at = False, None
             session.car.offer(now, 0)
             self._changed(session, now)
         if session.phase is not Phase.UNPLUGGED:
@@ -148,6 +150,7 @@ class Stays:
         self._close(session, int(now), now)
         opened = self._open(int(now), now, session.metering.latest.meter_wh, rest)
         opened.meter, opened.car = replace(session.meter), replace(session.car, wakes=0, trials=0)
+        opened.appetite = replace(session.appetite)
         if wish is not None:
             left_wh = wish.until_wh - session.metering.total_wh
             opened.charge_now = replace(wish, until_wh=left_wh)

@@ -3,13 +3,14 @@
 import math
 from dataclasses import replace
 
-from charger_agent.logic import legs
+from charger_agent.logic import legs, street
 from charger_agent.logic.arbiter import Arbiter
 from charger_agent.logic.car import INTERRUPT_SECONDS
 from charger_agent.logic.command import Command
 from charger_agent.logic.home import Home
 from charger_agent.logic.meter import FASTEST_WATTS
 from charger_agent.logic.session import Reason, Session
+from charger_agent.logic.tenant import Access
 from hw.interfaces import IDLE_WATTS, MeterReading, Pilot
 
 # Not quite all that a slow meter has yet to show is counted on: an early stop means a restart.
@@ -40,6 +41,7 @@ def steer(
     meter: MeterReading,
     limit_w: float,
     time_lost: bool,
+    access: Access | None = None,
 ) -> Command:
     car, wish, drawing = session.car, session.charge_now, is_drawing(state, meter)
     unread_wh = max(0, session.meter.unread_wh - _UNREAD_MARGIN_WH)
@@ -47,6 +49,10 @@ def steer(
     car.see(now, drawing, meter.power_w, 1.2 * home.wiring.watts(1))
     if drawing and car.amps >= arbiter.top_amps:
         car.measure(now, meter.power_w, session.metering.total_wh, home.wiring.watts(car.amps))
+    if access is not None:
+        session.appetite.see(now, car.amps, drawing, meter.power_w, home.wiring.volts)
+        car.watts = session.appetite.content_watts or car.watts
+    session.share = street.sure_share(arbiter, access) if access else None
     if wish and (now >= wish.until or arbiter.total_wh >= wish.until_wh):
         session.charge_now = None
     session.watts = max(0, round(meter.power_w or 0))
@@ -55,6 +61,10 @@ def steer(
     session.drawing_since = (session.drawing_since or now) if drawing else None
     command = arbiter.decide(state.plugged_in is None)
     reach_watts = arbiter.most_amps * arbiter.watts_per_amp if command.amps else 0
+    if access is not None:
+        command = street.fit(arbiter, command, access)
+    else:
+        session.held_by_street, session.turn_at = False, None
     held_back = arbiter.most_amps < home.wiring.max_amps
     legs.follow(session, home, now, command.reason, drawing, reach_watts if held_back else math.inf)
     session.reason, session.owed_watts = command.reason, command.owed_watts
@@ -66,7 +76,8 @@ def steer(
     if not command.amps:
         car.wakes_in_a_row = 0
     elif command.reason is not Reason.TRIAL and car.wake(now, home.car):
-        command = Command(0, command.reason, car.woken_at + INTERRUPT_SECONDS, interrupt=True)
+        woken = Command(0, command.reason, car.woken_at + INTERRUPT_SECONDS, interrupt=True)
+        command = replace(woken, watts=command.watts, want=command.want)
     car.offer(now, command.amps)
     review_at = min(command.review_at, car.next_review(now), legs.next_review(session, now))
     return replace(command, review_at=review_at)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from charger_agent.desk import AgentDesk
+from charger_agent.desk import AgentDesk, Uptime
 from charger_agent.logic.arbiter import Command
 from charger_agent.logic.home import Home
 from charger_agent.store import Store
@@ -14,12 +14,18 @@ from simulation.world.network import Network, VirtualLink
 
 class AgentProcess:
     def __init__(
-        self, name: str, home: Home, store: Store, network: Network, heard: Callable[[Down], None]
+        self,
+        name: str,
+        home: Home,
+        store: Store,
+        network: Network,
+        heard: Callable[[Down], None],
+        clock: Uptime,
     ) -> None:
         self._heard = heard
         self._inbox: list[Down] = []
         self.link = VirtualLink(network, name, self._on_message)
-        self.desk = AgentDesk(name, home, store, self.link)
+        self.desk = AgentDesk(name, home, store, self.link, clock)
 
     def connect(self, wall: float) -> None:
         self.link.connect()

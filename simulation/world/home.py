@@ -45,12 +45,19 @@ class SimulatedHome:
         self._alarm = Alarm(self._events, self._cycle)
         self._restart = Alarm(self._events, self.agent_on)
         self._offered: int | None = None
+        self._failsafe_amps = setup.failsafe_amps
         self.agent_on()
 
     @property
     def power(self) -> PowerTrace:
         self._trace.note(self._events.now, self.wallbox.power_w)
         return self._trace
+
+    def uptime(self) -> float:
+        return self._events.now
+
+    def synchronised(self) -> bool:
+        return not self.clock_error
 
     def wake(self) -> None:
         self._alarm.set(self._events.now)
@@ -89,13 +96,14 @@ class SimulatedHome:
         if self.process:
             self.process.link.disconnect()
             self.process = None
-            self.wallbox.fall_back(self._events.now + WATCHDOG_SECONDS, self.setup.failsafe_amps)
+            self.wallbox.fall_back(self._events.now + WATCHDOG_SECONDS, self._failsafe_amps)
 
     def agent_on(self) -> None:
         self.agent_off()
         self.process = AgentProcess(
-            self.name, self.setup.home, self.store, self._network, self._hear
+            self.name, self.setup.home, self.store, self._network, self._hear, self
         )
+        self.process.desk.tenant.hold_seconds = WATCHDOG_SECONDS
         self._offered = None
         self.wallbox.fall_back(math.inf, 0)
         if self.online:
@@ -126,6 +134,9 @@ class SimulatedHome:
             return
         assert command is not None, "the wallbox answered"
         box.offer(command.amps)
+        limited = command.failsafe_amps
+        self._failsafe_amps = setup.failsafe_amps if limited is None else limited
+        process.desk.carried_out(command)
         for watch in self.on_command:
             watch(command)
         review_at = command.review_at - process.desk.time.offset - self.clock_error

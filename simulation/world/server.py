@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 from aggregator.desk import Arrival, Desk
 from aggregator.ledger.markets import MarketLedger
+from aggregator.market.limit.shares import LowerLimit
 from aggregator.market.market import Changes, Market
 from aggregator.market.rules import Enrolment
 from aggregator.posting import post_sessions, post_step
@@ -38,9 +39,16 @@ class SimulatedAggregator:
         """None while the process is down."""
         self.on_step: list[Callable[[Changes], None]] = [raise_failures]
         self._inbox: list[Arrival] = []
+        self._lower: LowerLimit | None = None
         self._alarm = Alarm(self._events, self._step)
         self._restart = Alarm(self._events, self.start)
         self.start()
+
+    def lower_limit(self, lower: LowerLimit | None) -> None:
+        """As from outside. It outlasts a restart."""
+        self._lower = lower
+        if self.market is not None:
+            self._alarm.set(self._events.now)
 
     def start(self, setup: MarketSetup | None = None) -> None:
         """From the ledger alone, and with `setup` if the operator has changed the settings."""
@@ -48,7 +56,7 @@ class SimulatedAggregator:
         self.setup = setup = setup or self.setup
         ledger = MarketLedger(self.engine, setup.name, setup.rules.terms, lambda _: self._hazard())
         ledger.require_same_terms()
-        self._desk = Desk(setup.name, setup.rules, ledger, setup.costs)
+        self._desk = Desk(setup.name, setup.rules, ledger, setup.costs, lambda: self._events.now)
         self.market = self._desk.open(self._events.now, self.chargers)
         self._link = VirtualLink(self._network, None, self._on_message)
         self._link.connect()
@@ -71,6 +79,7 @@ class SimulatedAggregator:
         market, now = self.market, self._events.now
         assert market is not None
         arrivals, self._inbox = self._inbox, []
+        self._desk.lower_limit = self._lower
         try:
             changes = self._desk.step(market, arrivals, now, self.chargers)
             for watch in self.on_step:
@@ -81,4 +90,4 @@ class SimulatedAggregator:
             self._restart.set(now + RESTART_SECONDS)
             return
         post_step(self._link, arrivals, changes)
-        self._alarm.set(market.next_gate)
+        self._alarm.set(market.next_step)

@@ -1,0 +1,1 @@
+"""Holding a street's limit in watts, at every moment."""

@@ -1,0 +1,109 @@
+"""Who should have how much, when the cars want more than there is.
+
+Charge now comes first, evenly, and in turns if not all can have their least current. Planned cars
+that are running keep running, unless another would miss its target. Whatever is left while a car
+waits goes to those that run, so that they make way sooner.
+"""
+
+import heapq
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from protocol.messages import Rank, Want
+
+TURN_SECONDS = 1800
+URGENT_PERCENT = 85
+
+
+@dataclass(slots=True)
+class Bidder:
+    want: Want
+    set_aside: int
+    """Watts that are its own anyway."""
+    running: bool
+    seconds: float
+    """How long it has been running, or waiting."""
+    amps: int = 0
+    wait_seconds: int | None = None
+
+    @property
+    def watts(self) -> int:
+        return self.amps * self.want.watts_per_amp
+
+    @property
+    def short(self) -> bool:
+        return self.amps < self.want.amps
+
+
+class _Budget:
+    def __init__(self, watts: int) -> None:
+        self.watts = watts
+
+    def give(self, bidder: Bidder, amps: int) -> None:
+        """As many as there are, but never fewer than the car can take."""
+        own = max(bidder.watts, bidder.set_aside)
+        amps = min(amps, (own + self.watts) // bidder.want.watts_per_amp)
+        if amps > bidder.amps and amps >= bidder.want.least_amps and own + self.watts > 0:
+            bidder.amps = amps
+            self.watts -= max(0, bidder.watts - own)
+
+    def spread(self, bidders: Iterable[Bidder]) -> None:
+        """An amp at a time, to whichever running car has least."""
+        heap = [(each.watts, index, each) for index, each in enumerate(bidders) if each.amps]
+        heapq.heapify(heap)
+        while heap:
+            before, index, bidder = heapq.heappop(heap)
+            self.give(bidder, min(bidder.amps + 1, bidder.want.most_amps))
+            if bidder.watts > before:
+                heapq.heappush(heap, (bidder.watts, index, bidder))
+
+
+def dispatch(bidders: Sequence[Bidder], watts: int) -> tuple[int, bool]:
+    """Set each one's amps. Return the watts left, and whether the street is full."""
+    budget = _Budget(watts)
+    hurried, planned, others = (
+        [each for each in bidders if each.want.rank is rank]
+        for rank in (Rank.NOW, Rank.PLAN, Rank.SPARE)
+    )
+    hurried.sort(key=_place_in_turn)
+    planned.sort(key=lambda each: (not each.running, -each.want.urgency_percent))
+
+    for each in (*(one for one in bidders if one.running and one.want.unbroken), *hurried):
+        budget.give(each, each.want.least_amps)
+    budget.spread(hurried)
+    for each in planned:
+        if each.want.urgency_percent >= URGENT_PERCENT:
+            budget.give(each, each.want.amps)
+    for each in planned:
+        if each.running:
+            budget.give(each, each.want.least_amps)
+    for each in planned:
+        budget.give(each, each.want.amps)
+    if full := any(each.short for each in (*hurried, *planned)):
+        budget.spread(planned)
+        _estimate_waits(hurried, planned)
+    for each in others:
+        budget.give(each, each.want.amps)
+    return budget.watts, full
+
+
+def _place_in_turn(bidder: Bidder) -> tuple[int, float]:
+    if not bidder.running:
+        return 1, -bidder.seconds
+    return (0 if bidder.seconds < TURN_SECONDS else 2), bidder.seconds
+
+
+def _estimate_waits(hurried: list[Bidder], planned: list[Bidder]) -> None:
+    """Each that waits takes the place of the next to finish, or to end its turn."""
+    for waiting, ahead in ((hurried, hurried), (planned, hurried + planned)):
+        ends = sorted(_seconds_left(each, waiting is hurried) for each in ahead if each.amps)
+        for place, each in enumerate(one for one in waiting if not one.amps):
+            if ends:
+                rounds, index = divmod(place, len(ends))
+                each.wait_seconds = round(ends[index] + rounds * TURN_SECONDS)
+
+
+def _seconds_left(bidder: Bidder, in_turns: bool) -> float:
+    finish = 3600 * bidder.want.wh / bidder.watts
+    turn = max(0, TURN_SECONDS - (bidder.seconds if bidder.running else 0))
+    return min(finish, turn) if in_turns else finish

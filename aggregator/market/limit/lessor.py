@@ -1,0 +1,241 @@
+"""Leases. Those that may be running, with the shares that may be in use, never pass the limit.
+
+So power moves from one charger to another only once the first has confirmed less, or its lease has
+run out. Nothing about a lease is stored: after a start, each charger counts at its most until it
+has said what it holds.
+"""
+
+import math
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass
+
+from aggregator.market.limit.account import (
+    CONFIRM_SECONDS,
+    IN_TOUCH_SECONDS,
+    Account,
+    Grant,
+    Record,
+    outlives,
+)
+from aggregator.market.limit.dispatch import Bidder, dispatch
+from aggregator.market.limit.shares import UNKNOWN, LowerLimit, divide
+from protocol.messages import HELLO_SECONDS, Lease, LeaseRequest, Rank
+from protocol.share import LEASE_SECONDS, Allotment
+
+REVIEW_SECONDS = 60
+"""While anyone waits or is silent."""
+IDLE_REVIEW_SECONDS = 300
+ROUND_SECONDS_PER_CHARGER = 1 / 5000
+"""A round looks at every charger, so a large street answers its requests in batches."""
+SMALL_STREET = 500
+
+NO_LIMIT = Allotment()
+
+
+@dataclass(frozen=True, slots=True)
+class StreetPower:
+    """In watts, after a round."""
+
+    at: int
+    limit: int
+    metered: int
+    leased: int
+    set_aside: int
+    """For chargers that are silent, or take no leases."""
+    waiting_cars: int
+
+
+class Lessor:
+    def __init__(
+        self,
+        records: Mapping[str, Record],
+        uptime: Callable[[], float],
+        unleased: Callable[[str, float], tuple[int, int]],
+    ) -> None:
+        """`unleased` gives what a charger that takes no leases may draw, and does draw."""
+        self._uptime, self._unleased = uptime, unleased
+        self._accounts = {name: Account(record) for name, record in records.items()}
+        self._opened_at = self._last_round = uptime()
+        for account in self._accounts.values():
+            assert account.record is not None
+            account.holding_watts = account.record.wallbox.most_watts
+            account.hold(self._opened_at)
+        self._allotments: dict[str, Allotment] = {}
+        self._basis: tuple[int | None, LowerLimit | None] | None = None
+        self._horizon, self._serial = outlives(0), 0
+        self._asked: dict[str, bool] = {}
+        self._numbers: dict[str, int] = {}
+        self._due = self._opened_at
+        self.changed: dict[str, Record | None] = {}
+        self.power: StreetPower | None = None
+
+    @property
+    def horizon(self) -> int:
+        """How long a lease that is granted now may be felt."""
+        return self._horizon
+
+    @property
+    def seconds_to_round(self) -> float:
+        size = len(self._accounts)
+        pause = size * ROUND_SECONDS_PER_CHARGER if size > SMALL_STREET else 0
+        return max(self._due, self._last_round + pause) - self._uptime()
+
+    def allotment(self, charger: str) -> Allotment:
+        return self._allotments.get(charger, NO_LIMIT)
+
+    def enrol(self, chargers: Collection[str]) -> None:
+        for name in chargers:
+            self._accounts.setdefault(name, Account())
+        for name in self._accounts.keys() - set(chargers):
+            del self._accounts[name]
+        self._basis = None
+        self.hurry()
+
+    def hurry(self) -> None:
+        self._due = -math.inf
+
+    def note(self, charger: str, wall: float) -> None:
+        """It has been heard, and what it draws without a lease may have changed."""
+        account = self._accounts[charger]
+        account.heard_at = self._uptime()
+        if self._allotments and not self._takes_leases(account, wall):
+            self.hurry()
+
+    def hear(self, charger: str, request: LeaseRequest) -> None:
+        account, before = self._accounts[charger], self._accounts[charger].record
+        granted = account.hear(request, self._uptime())
+        if granted or not self._asked.get(charger):
+            self._asked[charger], self._numbers[charger] = granted, request.number
+        if account.record != before:
+            self.changed[charger] = account.record
+            if before is None or before.wallbox != request.wallbox:
+                self._basis = None
+        self.hurry()
+
+    def set_limits(self, lowest_watts: int | None, lower: LowerLimit | None) -> list[str]:
+        """Work out the shares. Return the chargers that must be told to ask for leases."""
+        if self._basis == (lowest_watts, lower):
+            return []
+        self._basis, told = (lowest_watts, lower), self._allotments
+        boxes = {n: a.record.wallbox if a.record else UNKNOWN for n, a in self._accounts.items()}
+        self._horizon = outlives(max((box.hold_seconds or 0 for box in boxes.values()), default=0))
+        usual = {} if lowest_watts is None else divide(lowest_watts, boxes)
+        bites = lower and (lowest_watts is None or lower.watts < lowest_watts)
+        lesser = divide(lower.watts, boxes) if lower and bites else {}
+        until, silence = lower.until if lower and bites else 0, IN_TOUCH_SECONDS + self._horizon
+        self._allotments = {
+            name: Allotment(usual.get(name), lesser.get(name), until, silence)
+            for name in usual or lesser
+        }
+        if self._allotments and not told:
+            self._opened_at = self._uptime()
+        self.hurry()
+        return [name for name in self._allotments if name not in told]
+
+    def round(self, wall: float, limit_watts: int | None) -> Iterator[tuple[str, Lease]]:
+        """Answer the requests, and tell those whose leases change."""
+        now = self._last_round = self._uptime()
+        self._serial = max(self._serial, int(wall * 1e6))  # No earlier process has used these.
+        asked, self._asked, self._due = self._asked, {}, math.inf
+        for name, granted in asked.items():
+            if name in self._accounts and (not granted or limit_watts is None):
+                yield name, self._lease(name, self._numbers[name], None, now)
+        if limit_watts is None:
+            yield from self._release(now)
+        elif self._all_heard(now):
+            yield from self._lend(now, wall, limit_watts, {n for n in asked if asked[n]})
+        else:
+            self._asked = {name: True for name in asked if asked[name]}
+            self._due = self._opened_at + CONFIRM_SECONDS
+
+    def _all_heard(self, now: float) -> bool:
+        """Just after a start, waiting a moment spares the running cars a pause."""
+        unheard = (each.record and each.request is None for each in self._accounts.values())
+        return now >= self._opened_at + CONFIRM_SECONDS or not any(unheard)
+
+    def _release(self, now: float) -> Iterator[tuple[str, Lease]]:
+        self.power = None
+        for name, account in self._accounts.items():
+            if account.request and account.grants[-1].allotment != NO_LIMIT:
+                yield name, self._lease(name, account.request.number, None, now)
+            if account.record:
+                self.changed[name] = account.record = account.request = None
+
+    def _lend(
+        self, now: float, wall: float, limit: int, asked: set[str]
+    ) -> Iterator[tuple[str, Lease]]:
+        counted, bidders, present, metered, set_aside = {}, {}, [], 0, 0
+        for name, account in self._accounts.items():
+            floor, drawing = self._floor(name, account, now, wall)
+            counted[name] = max(floor, account.held(now, wall))
+            metered, set_aside = metered + drawing, set_aside + floor
+            if account.request and account.in_touch(now):
+                present.append((name, account, account.request, floor))
+                if (want := account.request.want) and now < account.asked_at + LEASE_SECONDS:
+                    bidders[name] = Bidder(want, floor, account.running, now - account.since)
+        left, full = dispatch(list(bidders.values()), limit - set_aside)
+
+        free = limit - sum(counted.values())
+        present.sort(key=lambda each: -each[2].want.rank if each[2].want else 1)
+        for name, account, request, floor in present:
+            bidder = bidders.get(name)
+            watts = bidder.watts if bidder else 0
+            if not watts and not full and (extra := request.failsafe_watts - floor) <= left:
+                watts, left = request.failsafe_watts, left - max(0, extra)
+            if watts > counted[name]:
+                watts = _affordable(watts, counted[name] + max(0, free), bidder, account)
+                free -= max(0, watts - counted[name])
+            if bidder and bool(bidder.amps) != account.running:
+                account.since = now
+            account.running = bool(bidder and bidder.amps)
+            told_full, account.said_full = account.said_full, full and bidder is not None
+            changed = watts != account.granted_watts or told_full != account.said_full
+            if name in asked or changed or account.grants[-1].allotment != self.allotment(name):
+                wait = bidder.wait_seconds if bidder else None
+                yield name, self._lease(name, request.number, watts, now, wait)
+
+        waiting = sum(not each.amps and each.want.rank > Rank.SPARE for each in bidders.values())
+        self.power = StreetPower(int(wall), limit, metered, limit - free, set_aside, waiting)
+        times = [each.lowered_at + CONFIRM_SECONDS for each in self._accounts.values()]
+        times.append(now + (REVIEW_SECONDS if full or set_aside else IDLE_REVIEW_SECONDS))
+        self._due = min(each for each in times if each > now)
+
+    def _floor(self, name: str, account: Account, now: float, wall: float) -> tuple[int, int]:
+        """What cannot be taken from it, and what its meter shows."""
+        allotment, request = self.allotment(name), account.request
+        if not self._takes_leases(account, wall):
+            most, drawing = self._unleased(name, wall)
+            share, silent = allotment.at(wall), now > account.heard_at + 2 * HELLO_SECONDS
+            return max(most, share.watts if share and silent else 0), drawing
+        floor = account.share(now, wall, self._horizon, allotment)
+        if not account.in_touch(now) or now >= account.lowered_at + CONFIRM_SECONDS:
+            floor = max(floor, account.held(now, wall))
+        recent = request and now < account.asked_at + LEASE_SECONDS
+        return floor, request.drawing_watts if request and recent else 0
+
+    def _takes_leases(self, account: Account, wall: float) -> bool:
+        return account.record is not None and account.record.allotment.at(wall) is not None
+
+    def _lease(
+        self, name: str, number: int, watts: int | None, now: float, wait: int | None = None
+    ) -> Lease:
+        self._serial += 1
+        account, allotment = self._accounts[name], self.allotment(name)
+        account.grant(Grant(self._serial, watts, now, allotment))
+        return Lease(
+            request=number,
+            serial=self._serial,
+            watts=watts,
+            allotment=allotment,
+            street_full=account.said_full,
+            wait_seconds=wait,
+        )
+
+
+def _affordable(watts: int, most: int, bidder: Bidder | None, account: Account) -> int:
+    """As much of `watts` as is free yet, if the car can do anything with that."""
+    if watts <= most:
+        return watts
+    if bidder and (amps := most // bidder.want.watts_per_amp) >= bidder.want.least_amps:
+        return amps * bidder.want.watts_per_amp
+    return min(most, account.granted_watts)

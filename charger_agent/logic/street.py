@@ -1,0 +1,96 @@
+"""Fitting a command under a street's limit, and saying what the car would like instead.
+
+The command keeps its reason while the car waits: it is the street that holds it back.
+"""
+
+import math
+from dataclasses import replace
+
+from charger_agent.logic.command import Command, Moment
+from charger_agent.logic.legs import car_watts
+from charger_agent.logic.session import Reason, SureShare
+from charger_agent.logic.tenant import Access
+from protocol.messages import Rank, Want
+
+WAITING_REVIEW_SECONDS = 60
+HIGH_VOLTAGE = 1.15
+
+
+def watts_per_amp(at: Moment) -> int:
+    """The most that an amp can come to: every phase, until the car has shown that it uses fewer."""
+    wiring, car = at.home.wiring, at.session.car
+    nominal = wiring.volts * min(wiring.phases, at.session.appetite.phases or wiring.phases)
+    measured = car.watts_per_amp or 0
+    # In steps of a hundredth, so that a voltage that wanders is no news.
+    high = 1.005 * nominal < measured <= HIGH_VOLTAGE * nominal
+    return math.ceil(nominal * (math.ceil(100 * measured / nominal) / 100 if high else 1))
+
+
+def sure_share(at: Moment, access: Access) -> SureShare:
+    step, wiring = watts_per_amp(at), at.home.wiring
+    amps = min(access.share.watts // step, wiring.max_amps)
+    watts = min(amps * step, car_watts(at.session, at.home)) if amps >= wiring.min_amps else 0
+    return SureShare(int(watts * access.share.duty), access.share.round_seconds)
+
+
+def fit(at: Moment, command: Command, access: Access) -> Command:
+    session = at.session
+    if not command.amps:
+        session.held_by_street, session.turn_at = False, None
+        session.appetite.forget_offer()
+        return command
+    want = _want(at, command)
+    amps = min(access.watts // want.watts_per_amp, want.most_amps)
+    if not access.street_full and access.watts != access.share.watts:
+        amps = min(amps, want.amps)
+    if amps < want.least_amps:
+        amps = 0
+        session.appetite.forget_offer()
+    session.held_by_street = amps < want.amps and want.rank is not Rank.SPARE
+    session.turn_at = int(access.turn_at) if access.turn_at and not amps else None
+
+    seconds = command.review_at - at.now
+    if amps > command.amps:
+        seconds = max(1, seconds * command.amps / amps)
+    elif not amps and command.reason is not Reason.TRIAL:
+        seconds = WAITING_REVIEW_SECONDS
+    # Waiting for the street is no refusal, so it ends no leg.
+    owed = math.inf if session.appetite.refusals else amps * at.watts_per_amp
+    return replace(
+        command,
+        amps=amps,
+        review_at=min(at.now + seconds, session.appetite.next_review(at.now)),
+        owed_watts=min(command.owed_watts, owed),
+        watts=amps * want.watts_per_amp,
+        want=want,
+    )
+
+
+def _want(at: Moment, command: Command) -> Want:
+    session, appetite, step = at.session, at.session.appetite, watts_per_amp(at)
+    least, rank = at.home.wiring.min_amps, Rank.PLAN
+    most = min(at.most_amps, at.top_amps) if command.reason is Reason.PLAN else command.amps
+    if appetite.content_watts:  # With an amp to spare, to see whether it would take more.
+        most = min(most, max(least, int(appetite.content_watts / step + 0.25) + 1))
+    if command.reason is Reason.CHARGE_NOW:
+        rank = Rank.NOW
+    elif command.reason is Reason.TRIAL:
+        rank, least = Rank.SPARE, most
+    if appetite.refusals:
+        rank, most = Rank.SPARE if at.now < appetite.retry_at else rank, least
+    urgency, wh = 1.0, at.session.need.must_wh - at.total_wh
+    if command.reason is Reason.PLAN:
+        urgency = command.owed_watts / max(1, car_watts(session, at.home))
+        wh = command.until_wh - at.auction_wh
+    elif session.charge_now:
+        wh = session.charge_now.until_wh - at.total_wh
+    return Want(
+        rank=rank,
+        watts_per_amp=step,
+        least_amps=least,
+        amps=min(command.amps, most),
+        most_amps=most,
+        urgency_percent=min(100, round(100 * urgency)),
+        wh=max(0, wh),
+        unbroken=not session.car.may_pause(at.home.car) and not appetite.refusals,
+    )
