@@ -37,6 +37,8 @@ class Home:
     car: CarSettings = field(default_factory=CarSettings)
     debounce_seconds: float = 5
     failsafe_amps: int = 6
+    street_has_limit: bool = False
+    """Until the market has told it its share, it then has none."""
 
     @property
     def most_watts(self) -> float:

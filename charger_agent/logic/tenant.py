@@ -13,6 +13,7 @@ from protocol.share import HEARTBEAT_SECONDS, LEASE_SECONDS, Allotment, Share
 
 RENEW_SECONDS = 240
 RETRY_SECONDS, SLOW_RETRY_SECONDS = 20, 120
+NEWS_SECONDS = 5
 SETTLE_SECONDS = 1
 """How soon it looks whether the car has given way."""
 NOISE_WATTS, NOISE_SHARE = 100, 0.03
@@ -32,13 +33,14 @@ class Access:
 
 class Tenant:
     def __init__(self, home: Home, allotment: Allotment | None, uptime: float) -> None:
-        self._home, self.allotment = home, allotment or Allotment()
+        self._home = home
+        self.allotment = allotment or Allotment(Share(0) if home.street_has_limit else None)
         self.hold_seconds: int | None = 0
         """Of the wallbox, once its agent is dead. None if it has no watchdog."""
         self._number = secrets.randbits(20) << 32  # No earlier run has used these.
         self._sent: dict[int, float] = {}
         self._last: LeaseRequest | None = None
-        self._asked_at, self._must_ask = -math.inf, True
+        self._asked_at, self._must_ask, self._news_at = -math.inf, True, math.inf
         self._silent_since: float | None = uptime
         self._taken, self._taken_at = (0, 0), uptime
         self._lease: Lease | None = None
@@ -114,7 +116,8 @@ class Tenant:
         holding = max(allowed, self._offered_watts)
         if drawing_watts > (1 + NOISE_SHARE) * holding + NOISE_WATTS:
             holding = round(drawing_watts)
-        if uptime < self.next_request and not self._is_news(want, holding, drawing_watts):
+        self._news_at = self._news_due(want, holding, drawing_watts)
+        if uptime < min(self.next_request, self._news_at):
             return None
         if self._silent_since is None:
             self._silent_since = uptime
@@ -147,23 +150,26 @@ class Tenant:
 
     def next_review(self, uptime: float, now: float, commanded_watts: int) -> float:
         """By the time of day."""
-        times = [self.next_request, self._share_at, self._until if commanded_watts else math.inf]
+        times = [self.next_request, self._news_at, self._share_at]
+        times.append(self._until if commanded_watts else math.inf)
         if commanded_watts < self._offered_watts:
             times.append(uptime + SETTLE_SECONDS)
         due = min((each for each in times if each > uptime), default=math.inf)
         return min(now + due - uptime, self.allotment.next_change(now))
 
-    def _is_news(self, want: Want | None, holding: int, drawing_watts: float) -> bool:
-        last = self._last
-        assert last is not None
-        if self._silent_since is not None and self._asked_at > self._silent_since + LEASE_SECONDS:
-            return False
+    def _news_due(self, want: Want | None, holding: int, drawing_watts: float) -> float:
+        """Small changes wait a moment. A new lease can cause one, and the two must not chase."""
+        last, silent_since = self._last, self._silent_since or math.inf
+        if last is None or self._asked_at > silent_since + LEASE_SECONDS:
+            return math.inf
+        gave_way = holding < last.holding_watts - NOISE_WATTS
+        if gave_way or (want and want.rank) != (last.want and last.want.rank):
+            return -math.inf
         noise = NOISE_WATTS + NOISE_SHARE * last.drawing_watts
-        if holding < last.holding_watts - NOISE_WATTS or holding > max(
-            self._watts, last.holding_watts
-        ):
-            return True
-        return abs(drawing_watts - last.drawing_watts) > noise or _gist(want) != _gist(last.want)
+        changed = abs(drawing_watts - last.drawing_watts) > noise or _gist(want) != _gist(last.want)
+        if changed or holding > max(self._watts, last.holding_watts):
+            return self._asked_at + NEWS_SECONDS
+        return math.inf
 
     def _failsafe_watts(self, now: float) -> int:
         """What its setting asks for, as far as every share that it knows allows."""
