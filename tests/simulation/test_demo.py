@@ -66,3 +66,13 @@ def test_the_driver_and_the_operator_see_the_same_bill(day):
     shown = fairplug("agent", "bills", session, *settings).stdout
     assert shown == bills(folder, session)
     assert all(part in shown for part in ("As planned", "Prices of the stay", "Meter readings"))
+
+
+def test_real_processes_are_killed_and_nothing_is_lost(tmp_path):
+    flags = ("--headless", "--json", "--faults", "--homes", 3, "--seed", 2, "--keep", tmp_path)
+    line = json.loads(fairplug("sim", "demo", *flags).stdout)
+    assert line["faults"] == 8
+    assert line["sessions"] == line["bills"] == line["bills_verified"] == 3
+    assert line["billed_kwh"] == line["metered_kwh"] > 10
+    said = fairplug("aggregator", "verify", "-s", tmp_path / "aggregator.yaml").stdout
+    assert "3 bills" in said

@@ -1,7 +1,5 @@
 """A quick share of `benchmarks.faults`, and proof that its checks can fail."""
 
-import json
-
 import pytest
 
 from aggregator.desk import Desk
@@ -9,7 +7,6 @@ from aggregator.market.intake import Intake
 from charger_agent.logic.agent import Agent
 from charger_agent.logic.arbiter import Arbiter
 from simulation.faults.night import what_breaks
-from tests.support.commands import fairplug
 
 
 @pytest.mark.parametrize("seed", [*range(54), 419, 542, 779, 985, 1166, 1645])
@@ -29,13 +26,3 @@ def test_a_night_of_faults_ends_well(seed):
 def test_a_planted_bug_is_caught(monkeypatch, owner, method, symptom):
     monkeypatch.setattr(owner, method, lambda *_: {})
     assert any(symptom in what for seed in range(300) for what in what_breaks(seed))
-
-
-def test_real_processes_are_killed_and_nothing_is_lost(tmp_path):
-    flags = ("--headless", "--json", "--faults", "--homes", 3, "--seed", 2, "--keep", tmp_path)
-    line = json.loads(fairplug("sim", "demo", *flags).stdout)
-    assert line["faults"] == 8
-    assert line["sessions"] == line["bills"] == line["bills_verified"] == 3
-    assert line["billed_kwh"] == line["metered_kwh"] > 10
-    said = fairplug("aggregator", "verify", "-s", tmp_path / "aggregator.yaml").stdout
-    assert "3 bills" in said
