@@ -13,12 +13,15 @@ REASSERT_SECONDS = 30
 class Hardware:
     def __init__(self, charger: Charger, meter: Meter) -> None:
         self._charger, self._meter = charger, meter
-        self.longest_silence = charger.longest_silence
         self._offered: int | None = None
         self._offered_at = 0.0
         self._interrupting = False
         self._drawing = False
         self._troubles: dict[str, str | None] = {}
+
+    @property
+    def longest_silence(self) -> float:
+        return self._charger.longest_silence
 
     @property
     def hold_seconds(self) -> int | None:
@@ -52,11 +55,16 @@ class Hardware:
             if self._interrupting and not command.interrupt:
                 await self._charger.interrupt(False)
                 self._interrupting = False
-            await self._charger.limit_failsafe(command.failsafe_amps)
+            # More waits for its failsafe. Less waits for nothing.
+            less = command.amps < (self._offered or 1)
+            if not less:
+                await self._charger.limit_failsafe(command.failsafe_amps)
             if command.amps != self._offered or overdue:
                 self._offered = None
                 await self._charger.offer(command.amps)
                 self._offered, self._offered_at = command.amps, now
+            if less:
+                await self._charger.limit_failsafe(command.failsafe_amps)
             if command.interrupt and not self._interrupting:
                 self._interrupting = True
                 await self._charger.interrupt(True)

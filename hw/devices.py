@@ -79,11 +79,14 @@ class Workbench:
 
 @contextlib.asynccontextmanager
 async def open_devices(
-    wallbox: DeviceSettings, meter: DeviceSettings | None, now: Callable[[], float]
+    wallbox: DeviceSettings,
+    meter: DeviceSettings | None,
+    now: Callable[[], float],
+    bench: Workbench | None = None,
 ) -> AsyncIterator[tuple[Charger, Meter]]:
     """With no `meter`, the wallbox's own is used. Modbus connects at the first request."""
     async with contextlib.AsyncExitStack() as stack:
-        bench, section = Workbench(stack, now), "wallbox"
+        bench, section = bench or Workbench(stack, now), "wallbox"
         try:
             charger, metering = await bench.open(wallbox, optional_meter=False)
             if charger is None:

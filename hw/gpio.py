@@ -37,7 +37,12 @@ def _claimed(pin: int, claim: Callable[[], Any]) -> Any:
 
 
 class GpioCharger(Charger):
-    """The controller sets the current. All that the Pi can say is on or off."""
+    """The controller sets the current. All that the Pi can say is on or off.
+
+    Nothing resets the pin of a killed process, so the last offer may last and there is no failsafe.
+    """
+
+    hold_seconds = None
 
     def __init__(self, plug: Any, enable: Any | None) -> None:
         self._plug, self._enable = plug, enable

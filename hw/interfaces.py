@@ -8,6 +8,7 @@ from typing import Protocol, Self
 
 IDLE_WATTS = 100
 """A car that takes no more than this is not charging."""
+LEAST_AMPS = 6
 
 
 class DeviceError(Exception):
@@ -45,6 +46,21 @@ class MeterReading:
             round(energy_wh) if energy_wh is not None and 0 <= energy_wh < 1e11 else None,
             round(power_w, 3) if power_w is not None and abs(power_w) < 1e7 else None,
         )
+
+
+@dataclass(frozen=True, slots=True)
+class HouseReading:
+    """At least one of the two is given."""
+
+    watts: float | None
+    """Negative while the house exports."""
+    amps: tuple[float, ...] = ()
+    """On each phase."""
+
+
+def lowered_failsafe(setting: int, most: int | None) -> int:
+    amps = setting if most is None else min(setting, most)
+    return amps if amps >= LEAST_AMPS else 0
 
 
 class Charger(ABC):

@@ -1,12 +1,21 @@
-"""A charger and a meter that do what a register map says. Only `offer` begins any writing."""
+"""A charger and a meter that do what a register map says. Only a command begins any writing."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from hw.interfaces import Charger, DeviceError, MeterReading, Pilot
+from hw.interfaces import (
+    LEAST_AMPS,
+    Charger,
+    DeviceError,
+    HouseReading,
+    MeterReading,
+    Pilot,
+    lowered_failsafe,
+)
 from hw.modbus.bus import Device, RefusedError
 from hw.modbus.register_map import ChargerMap, Conditions, MeterMap, Write
 from hw.modbus.registers import Register
@@ -16,11 +25,14 @@ READ_BACK_SECONDS = 30
 
 class ModbusCharger(Charger):
     def __init__(
-        self, device: Device, registers: ChargerMap, failsafe_amps: float, now: Callable[[], float]
+        self, device: Device, registers: ChargerMap, failsafe_amps: int, now: Callable[[], float]
     ) -> None:
         self._device = device
         self._map = registers
-        self._failsafe_amps = failsafe_amps
+        self._setting = self._failsafe_amps = failsafe_amps
+        self._failsafe_sent: tuple[int, bool] | None = failsafe_amps, False
+        """The current, and whether it is under a limit. None after a write that failed."""
+        self._note_hold(obeys=True)
         self._now = now
         self.longest_silence = (registers.watchdog_seconds or math.inf) / 4
         self._amps: float | None = None
@@ -51,6 +63,15 @@ class ModbusCharger(Charger):
             await self._device.write(enable, amps > 0)
         self._amps, self._prepared = amps, True
 
+    async def limit_failsafe(self, amps: int | None) -> None:
+        self._failsafe_amps = lowered_failsafe(self._setting, amps)
+        wanted = self._failsafe_amps, amps is not None
+        if wanted != self._failsafe_sent:
+            self._failsafe_sent = None
+            await self._set_up()
+            self._failsafe_sent = wanted
+            await self._check_safe_current()
+
     async def interrupt(self, active: bool) -> None:
         if interrupt := self._map.interrupt:
             await self._device.write(
@@ -58,15 +79,37 @@ class ModbusCharger(Charger):
             )
 
     async def _prepare(self) -> None:
-        self.warning = None
+        await self._set_up()
+        await self._check_safe_current()
+        rule = self._map.current_scale
+        self._scale = rule.scale if rule and await self._holds(rule.when, {}) else None
+        self._tended_at = self._now()
+
+    async def _set_up(self) -> None:
+        """All of it, as a failsafe current is nothing without the watchdog's time."""
+        refused = None
         for write in self._map.setup:
             try:
                 await self._write(write)
             except RefusedError:
-                self.warning = f"it refused the set-up of register {write.register.address}"
-        rule = self._map.current_scale
-        self._scale = rule.scale if rule and await self._holds(rule.when, {}) else None
-        self._tended_at = self._now()
+                refused = f"it refused the set-up of register {write.register.address}"
+        self.warning = refused
+        self._note_hold(obeys=refused is None)
+
+    def _note_hold(self, obeys: bool) -> None:
+        seconds = self._map.watchdog_seconds
+        settable = obeys and any(each.value == "failsafe" for each in self._map.setup)
+        self.hold_seconds = math.ceil(seconds) if seconds and settable else None
+
+    async def _check_safe_current(self) -> None:
+        register, sent = self._map.safe_current_a, self._failsafe_sent
+        if register and sent and sent[1]:
+            with contextlib.suppress(RefusedError):
+                if (amps := await self._device.number(register) or 0) >= LEAST_AMPS:
+                    self.warning = (
+                        f"without the agent it offers {amps:g} A, which can pass the street's "
+                        "limit: set its safe current to 0"
+                    )
 
     async def _tend(self) -> None:
         """Feed the watchdog, and put the command back if the box has lost it."""
@@ -130,3 +173,15 @@ class ModbusMeter:
         energy = await self.device.number(self.registers.energy_wh)
         power = await self.device.number(self.registers.power_w)
         return MeterReading.checked(energy, power)
+
+    async def read_house(self) -> HouseReading:
+        watts = MeterReading.checked(None, await self.device.number(self.registers.power_w)).power_w
+        try:
+            amps = [await self.device.number(each) for each in self.registers.currents_a]
+        except RefusedError:
+            amps = []
+        known = tuple(each for each in amps if each is not None and abs(each) < 1e4)
+        reading = HouseReading(watts, known if len(known) == len(amps) else ())
+        if watts is None and not reading.amps:
+            raise DeviceError("it shows no value")
+        return reading

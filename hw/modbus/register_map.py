@@ -61,6 +61,8 @@ class ChargerMap(Section, frozen=True, kw_only=True):
     setup: tuple[Write, ...] = ()
     """Written before the first command, and again after any failure, as it may have rebooted."""
     watchdog_seconds: Annotated[float, Meta(ge=1, le=3600)] | None = None
+    safe_current_a: Register | None = None
+    """Where a box shows a failsafe current that only its installer can set."""
     keepalive: Write | Literal["current"] | None = None
     """Where reading does not feed the watchdog: what to write again."""
     interrupt: Interrupt | None = None
@@ -76,6 +78,8 @@ class ChargerMap(Section, frozen=True, kw_only=True):
 class MeterMap(Section, frozen=True, kw_only=True):
     energy_wh: Register
     power_w: Register
+    currents_a: Annotated[tuple[Register, ...], Meta(max_length=3)] = ()
+    """Of each phase. Only a house's meter is asked for them."""
     optional: bool = False
     """Not every such wallbox has it, so it is used only where the installer names it."""
 

@@ -2,6 +2,7 @@
 
 OCPP has no watchdog, and a limit of zero would outlive a dead agent. So each profile holds our
 limit for ten minutes and the failsafe current after that, and is renewed long before.
+Under a street's limit it holds for two minutes, as neighbours wait that long for its power.
 """
 
 import asyncio
@@ -9,7 +10,7 @@ import contextlib
 import math
 from collections.abc import Callable
 
-from hw.interfaces import Charger, DeviceError, MeterReading, Pilot
+from hw.interfaces import Charger, DeviceError, MeterReading, Pilot, lowered_failsafe
 from hw.ocpp.dialect import Call, Dialect
 from hw.ocpp.rpc import Payload, Peer
 from hw.ocpp.station import Station
@@ -18,6 +19,7 @@ from service.local_time import iso_utc
 
 BOOT_SECONDS = 5.0
 HOLD_SECONDS, RENEW_SECONDS = 600, 180
+LIMITED_HOLD_SECONDS, LIMITED_RENEW_SECONDS = 120, 30
 RETRY_SECONDS = 30
 VOLTS = 230
 _CLOCK_SLACK_SECONDS = 60
@@ -40,6 +42,10 @@ class OcppCharger(Charger):
         kinds = sorted(("Absolute", "Relative"), key=lambda kind: kind != settings.profile_kind)
         self._forms = [(kind, periods) for periods in (2, 1) for kind in kinds]
         self._amps: float | None = None
+        self._most_failsafe: int | None = None
+        self._failsafe_taken: tuple[int, int] | None = None
+        # A box that must be stopped to pause will not pause at a profile's later step.
+        self.hold_seconds = None if settings.pause == "stop" else LIMITED_HOLD_SECONDS
         self._renewed_at = self._nudged_at = -math.inf
         self._renewed_for: int | str | None = None
 
@@ -77,7 +83,7 @@ class OcppCharger(Charger):
         if self._amps is not None and self.ready:
             moved_on = station.transaction not in (None, self._renewed_for)
             try:
-                if moved_on or abs(self._now() - self._renewed_at) >= RENEW_SECONDS:
+                if moved_on or abs(self._now() - self._renewed_at) >= self.longest_silence:
                     await self._set_profile(self._amps)
                 await self._steer_transaction(self._amps)
             except DeviceError as error:
@@ -103,13 +109,34 @@ class OcppCharger(Charger):
         await self._set_profile(amps)
         await self._steer_transaction(amps)
 
+    async def limit_failsafe(self, amps: int | None) -> None:
+        self._most_failsafe = amps
+        self.longest_silence = RENEW_SECONDS if amps is None else LIMITED_RENEW_SECONDS
+        if self._amps is not None and self._failsafe != self._failsafe_taken:
+            if not self.ready:
+                raise DeviceError("it is still being set up")
+            await self._set_profile(self._amps)
+
+    @property
+    def _failsafe(self) -> tuple[int, int]:
+        """After how many seconds, and how many amps."""
+        most = self._most_failsafe
+        seconds = HOLD_SECONDS if most is None else LIMITED_HOLD_SECONDS
+        return seconds, lowered_failsafe(self._settings.failsafe_amps, most)
+
     async def _set_profile(self, amps: float) -> None:
         self._renewed_at, self._renewed_for = self._now(), self.station.transaction
         by_stopping = self._settings.pause == "stop"
+        failsafe = self._failsafe
+        self._failsafe_taken = failsafe if by_stopping else None
         if by_stopping and not amps:
             return
         for kind, periods in self._forms:
-            if await self._ask(self._dialect.profile(kind, self._schedule(amps, kind, periods))):
+            schedule = self._schedule(amps, kind, periods)
+            if await self._ask(self._dialect.profile(kind, schedule)):
+                steps_down = len(schedule["chargingSchedulePeriod"]) == 2 and not by_stopping
+                self.hold_seconds = failsafe[0] if steps_down else None
+                self._failsafe_taken = failsafe
                 self._forms.sort(key=lambda form: form != (kind, periods))
                 return
         self.warning = "it rejects every charging profile"
@@ -121,15 +148,16 @@ class OcppCharger(Charger):
         began = now - _CLOCK_SLACK_SECONDS if kind == "Absolute" else self.station.began_at
         if self.station.transaction is None and kind == "Relative":
             began = now
-        steps = [(0, amps)]
+        steps, (hold_seconds, failsafe_amps) = [(0, amps)], self._failsafe
         schedule: Payload = {"chargingRateUnit": "W" if self._watts else "A"}
         if kind == "Absolute":
             schedule["startSchedule"] = iso_utc(began or now)
         # A relative profile counts from the transaction's start, which we may have missed.
         if began is not None and periods == 2:
-            steps.append((round(now - began) + HOLD_SECONDS, self._settings.failsafe_amps))
-        elif began is not None and self._settings.failsafe_amps:
-            schedule["duration"] = round(now - began) + HOLD_SECONDS
+            steps.append((round(now - began) + hold_seconds, failsafe_amps))
+        elif began is not None and failsafe_amps and self._most_failsafe is None:
+            # The box then offers all that it can, which no limit allows.
+            schedule["duration"] = round(now - began) + hold_seconds
         factor = VOLTS * phases if self._watts else 1
         schedule["chargingSchedulePeriod"] = [
             {"startPeriod": start, "limit": round(limit * factor, 1)}

@@ -167,6 +167,7 @@ class Alfen(Persona):
             374: high_first("d", box.shown_wh),
             1201: high_first("10s", state.encode()),
             1210: high_first("f", self._offered),
+            1212: high_first("f", 6),
         }
 
     def write(self, address: int, words: Sequence[int]) -> bool:

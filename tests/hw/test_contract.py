@@ -126,3 +126,45 @@ async def test_a_command_that_the_box_lost_is_put_back(bench):
     await bench.live(30, step=30)
     assert bench.box.power_w == 2300
     assert "did not keep" in bench.charger.warning
+
+
+SETTABLE = [kind for kind in WITH_WATCHDOG if "alfen" not in kind]
+
+
+@pytest.mark.parametrize("bench", SETTABLE, indirect=True)
+@pytest.mark.parametrize(("most", "watts"), [(0, 0), (5, 0), (10, 1380), (None, 1380)])
+async def test_a_box_whose_agent_died_offers_no_more_than_was_set(bench, most, watts):
+    bench.box.plug_in(Car())
+    await bench.charger.limit_failsafe(6 if watts == 0 else 0)
+    await bench.offer(16)
+    await bench.live(150, step=15)
+    assert (bench.box.power_w, bench.box.starts) == (3680, 1)
+    await bench.charger.limit_failsafe(most)
+    assert most is None or bench.charger.hold_seconds <= 120
+    bench.clock.move_to(bench.clock.now() + bench.charger.hold_seconds)
+    assert bench.box.power_w == watts
+
+
+@pytest.mark.parametrize(
+    "bench", ["gpio", "tcp alfen-eve", "tcp evse-din eastron-sdm120"], indirect=True
+)
+async def test_a_box_with_no_failsafe_to_set_promises_nothing(bench):
+    bench.box.plug_in(Car())
+    await bench.charger.limit_failsafe(0)
+    await bench.offer(16)
+    bench.clock.move_to(bench.clock.now() + 900)
+    assert bench.box.power_w
+    assert bench.charger.hold_seconds is None
+    alfen = bench.found.wallbox["device"] == "alfen-eve"
+    assert ("safe current" in (bench.charger.warning or "")) == alfen
+
+
+@pytest.mark.parametrize("bench", SETTABLE, indirect=True)
+async def test_a_failsafe_that_has_not_changed_is_not_written_again(bench, monkeypatch):
+    bench.box.plug_in(Car())
+    await bench.offer(16)
+    await bench.charger.limit_failsafe(0)
+    heard = []
+    monkeypatch.setattr(bench.box, "fall_back", lambda *step: heard.append(step))
+    await bench.charger.limit_failsafe(5)
+    assert heard == []

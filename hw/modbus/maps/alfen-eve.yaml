@@ -17,6 +17,7 @@ charger:
   # Reads do not renew the limit, and even a limit of zero expires.
   watchdog_seconds: 60
   keepalive: current
+  safe_current_a: {table: holding, address: 1212, type: float32}
 meter:
   energy_wh: {table: holding, address: 374, type: float64}
   power_w: {table: holding, address: 344, type: float32}

@@ -7,3 +7,7 @@ meter:
   energy_wh: {table: input, address: 0x0048, type: float32, scale: 1000}
   # 0x000C, the single-phase models' power, is only L1 here.
   power_w: {table: input, address: 0x0034, type: float32}
+  currents_a: # The SDM72 v1 has none.
+    - {table: input, address: 0x0006, type: float32}
+    - {table: input, address: 0x0008, type: float32}
+    - {table: input, address: 0x000A, type: float32}
