@@ -10,8 +10,10 @@ import structlog
 from aiohttp import web
 
 from charger_agent.desk import AgentDesk
+from charger_agent.fuse import FuseGuard
 from charger_agent.hardware import Hardware
 from charger_agent.home_assistant import HomeAssistant
+from charger_agent.house import LONGEST_POLL_SECONDS, HouseMeter, open_house
 from charger_agent.logic.requests import Request
 from charger_agent.power_limit import open_limit
 from charger_agent.settings import AgentSettings
@@ -19,7 +21,7 @@ from charger_agent.store import Store
 from charger_agent.view import Controls, Snapshot
 from charger_agent.web.app import LOGIN_SECONDS, PACKAGE, DriverPages
 from charger_agent.wording import REASONS
-from hw.devices import open_devices
+from hw.devices import Workbench, open_devices
 from protocol.link import Link
 from protocol.messages import Down
 from protocol.parsing import InputError
@@ -49,15 +51,22 @@ class AgentDaemon:
         self._title = settings.label or settings.charger
         self._controls = Controls(self.snapshot, self._submit)
         self._troubles = Troubles()
+        self._house_meter = HouseMeter()
+        house = settings.house
+        self.fuse = FuseGuard(house.fuse, settings.wiring, clock.uptime()) if house else None
 
     async def run(self) -> None:
         settings, now = self._settings, self._clock.now
         structlog.contextvars.bind_contextvars(charger=self._name)
         async with contextlib.AsyncExitStack() as stack:
             self._open_desk(stack.enter_context(contextlib.closing(Store(settings.store))))
-            devices = open_devices(settings.wired_wallbox, settings.meter, now)
+            bench = Workbench(stack, now)
+            devices = open_devices(settings.wired_wallbox, settings.meter, now, bench)
             hardware = Hardware(*await stack.enter_async_context(devices))
             stack.push_async_callback(hardware.release)
+            if settings.house:
+                house = open_house(settings.house, settings.broker, bench, self._wake.set)
+                self._house_meter = await stack.enter_async_context(house)
             limit = open_limit(settings.power_limit, settings.broker, now, self._wake.set)
             limit_w = await stack.enter_async_context(limit)
             if settings.web:
@@ -99,22 +108,33 @@ class AgentDaemon:
             self._wake.clear()
             while self._inbox:
                 desk.receive(clock.now(), self._inbox.popleft())
+            house = await self._house_meter.fresh()
             now, (state, reading) = clock.now(), await hardware.look()
             if abs(clock.now() - now) > CLOCK_JUMP_SECONDS:
                 # There is no telling on which side of the jump the meter was read.
                 now, (state, reading) = clock.now(), await hardware.look()
             desk.tenant.hold_seconds = hardware.hold_seconds
-            due = now + min(self._settings.poll_seconds, hardware.longest_silence)
-            if command := desk.cycle(now, state, reading, limit_w(), hardware.trouble):
+            most_w, trouble, due = limit_w(), hardware.trouble, now + self._settings.poll_seconds
+            if fuse := self.fuse:
+                most_w = min(most_w, fuse.limit_w(clock.uptime(), house, state, reading))
+                trouble = trouble or self._house_trouble(fuse)
+                due = min(due, now + LONGEST_POLL_SECONDS)
+            if command := desk.cycle(now, state, reading, most_w, trouble):
                 if await hardware.carry_out(command, now):
                     desk.carried_out(command)
+                    if fuse:
+                        fuse.note_offer(clock.uptime(), command.amps)
                 due = min(due, command.review_at - desk.time.offset)
                 if reason is not command.reason:
                     log.info(REASONS[reason := command.reason], amps=command.amps)
             still_alive()
             self._cycled.set()
             self._cycled.clear()
-            await clock.wait(due, self._wake)
+            await clock.wait(min(due, now + hardware.longest_silence), self._wake)
+
+    def _house_trouble(self, fuse: FuseGuard) -> str | None:
+        cause = self._house_meter.problem
+        return f"{fuse.trouble}: {cause}" if fuse.trouble and cause else fuse.trouble
 
     async def _submit(self, request: Request) -> None:
         self._desk.store.leave_request(request)

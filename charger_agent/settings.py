@@ -8,6 +8,7 @@ from msgspec import Meta
 from msgspec.structs import replace
 
 from charger_agent.home_assistant import HomeAssistantSettings
+from charger_agent.house import HouseSettings
 from charger_agent.logic.car import CarSettings
 from charger_agent.logic.home import Home, Wiring
 from charger_agent.logic.profile import Habit
@@ -30,6 +31,7 @@ class AgentSettings(Section, frozen=True, kw_only=True):
     wiring: Wiring = Wiring()
     car: CarSettings = CarSettings()
     power_limit: LimitSettings = LimitSettings()
+    house: HouseSettings | None = None
     timezone: ZoneInfo
     profile: Annotated[tuple[Habit, ...], Meta(min_length=1, max_length=50)]
     poll_seconds: Annotated[float, Meta(ge=0.1, le=300)] = 2

@@ -7,10 +7,12 @@ import time
 from collections.abc import AsyncIterator
 
 from charger_agent.hardware import Hardware
+from charger_agent.house import HouseSettings, open_house
 from charger_agent.settings import AgentSettings
 from charger_agent.status import ask_status
 from charger_agent.tools.probe import what_to_check
-from hw.devices import open_devices
+from charger_agent.wording import doubt
+from hw.devices import Workbench, open_devices
 from hw.settings import DeviceSettings
 from protocol.link import Broker, Link
 from protocol.messages import Down, Hello, Refusal, Welcome
@@ -36,12 +38,31 @@ async def run_checks(
     yield "store", writable, f"{place} is {'' if writable else 'not '}writable"
     for finding in await _devices(settings, clock, seconds):
         yield finding
+    if settings.house:
+        yield await _house(settings.house, settings.broker, clock, seconds)
     for finding in await _link(settings, clock, seconds):
         yield finding
     if (limit := settings.power_limit).topic:
         yield await _listening("limit", limit.broker or settings.broker, limit.topic, seconds)
     if assistant := settings.home_assistant:
         yield await _listening("assistant", assistant.broker, assistant.status_topic, seconds)
+
+
+async def _house(house: HouseSettings, broker: Broker, clock: Clock, seconds: float) -> Finding:
+    deadline = time.monotonic() + seconds * isinstance(house.meter, str)
+    try:
+        async with contextlib.AsyncExitStack() as stack:
+            opened = open_house(house, broker, Workbench(stack, clock.now), lambda: None)
+            meter = await stack.enter_async_context(opened)
+            while (reading := await meter.fresh()) is None:
+                if time.monotonic() >= deadline:
+                    return "house", False, meter.problem or f"nothing came on {house.meter}"
+                await asyncio.sleep(0.05)
+    except InputError as error:
+        return "house", False, str(error)
+    shown = [] if reading.watts is None else [f"{reading.watts / 1000:.1f} kW"]
+    shown += [f"L{phase} {amps:.1f} A" for phase, amps in enumerate(reading.amps, 1)]
+    return "house", True, f"{', '.join(shown)}, under a fuse of {house.fuse_amps} A"
 
 
 async def _listening(what: str, broker: Broker, topic: str, seconds: float) -> Finding:
@@ -140,4 +161,6 @@ def _terms(settings: AgentSettings, terms: Terms) -> list[Finding]:
             f"fairplug-aggregator enroll {settings.charger} --kw {wiring_kw}"
         )
         findings.append(("cap", True, advice))
+    if question := doubt(max(int(habit.must.up_to) for habit in settings.profile), terms):
+        findings.append(("up_to", True, question))
     return findings

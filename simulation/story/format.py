@@ -18,6 +18,17 @@ EVERYONE = "all"
 
 Keys = dict[str, Any]
 Bound = Annotated[float, Meta(ge=-1e12, le=1e12)]
+Kw = Annotated[float, Meta(ge=-1e6, le=1e6)]
+Load = Kw | Annotated[tuple[Kw, ...], Meta(min_length=1, max_length=3)]
+"""In all, or on each phase."""
+
+_TAKES = {
+    "need": ["by", "kwh", "up_to"],
+    "charge_now": ["kwh"],
+    "aggregator_on": ["market"],
+    "house_load": ["kw"],
+    "limit": ["kw", "until_hour"],
+}
 
 
 class StoryCar(Section, frozen=True, kw_only=True):
@@ -32,10 +43,15 @@ class Enroll(Section, frozen=True, kw_only=True):
     household: Annotated[Label, Meta(min_length=1)] | None = None
 
 
+class StoryHouse(Section, frozen=True, kw_only=True):
+    kw: Load = 0
+
+
 class StoryHome(Section, frozen=True, kw_only=True):
     agent: Keys
     car: StoryCar
     enroll: Enroll | None = None
+    house: StoryHouse = StoryHouse()
 
 
 class Event(Section, frozen=True, kw_only=True):
@@ -51,23 +67,35 @@ class Event(Section, frozen=True, kw_only=True):
         "agent_on",
         "aggregator_off",
         "aggregator_on",
+        "house_load",
+        "house_meter_off",
+        "house_meter_on",
+        "limit",
     ]
     home: str | None = None
     by: TimeOfDay | None = None
     kwh: Annotated[float, Meta(ge=0, le=MAX_KWH)] | None = None
     up_to: Amount | None = None
     market: Keys | None = None
+    kw: Load | None = None
+    until_hour: Annotated[float, Meta(ge=0, le=2 * MAX_HOURS)] | None = None
 
     def __post_init__(self) -> None:
-        takes = {"need": ["by", "kwh", "up_to"], "charge_now": ["kwh"], "aggregator_on": ["market"]}
-        allowed = takes.get(self.do, [])
-        given = [key for key in ("by", "kwh", "up_to", "market") if getattr(self, key) is not None]
-        if self.do.startswith("aggregator"):
+        allowed = _TAKES.get(self.do, [])
+        keys = ("by", "kwh", "up_to", "market", "kw", "until_hour")
+        given = [key for key in keys if getattr(self, key) is not None]
+        if self.do in ("aggregator_off", "aggregator_on", "limit"):
             given += [] if self.home is None else ["home"]
         elif self.home is None:
             raise ValueError(f"missing key `home`: {self.do} happens at a home")
         if extra := [key for key in given if key not in allowed]:
             raise ValueError(f"{self.do} takes no `{extra[0]}`")
+        if self.do in ("house_load", "limit") and given != allowed:
+            raise ValueError(f"{self.do} needs `{'` and `'.join(allowed)}`")
+        if self.do == "limit" and (isinstance(self.kw, tuple) or (self.kw or 0) < 0):
+            raise ValueError("a limit's `kw` is one number, and not negative")
+        if self.until_hour is not None and self.until_hour <= self.hour:
+            raise ValueError("`until_hour` must be after `hour`")
         if self.do == "need" and not given:
             raise ValueError("need takes at least one of `by`, `kwh` and `up_to`")
         if self.do == "charge_now" and self.kwh is not None and self.kwh < 0.001:

@@ -7,12 +7,14 @@ from datetime import tzinfo
 from typing import NamedTuple
 
 from aggregator.ledger.bills import IssuedBill
+from aggregator.market.limit.shares import LowerLimit
 from charger_agent.logic.requests import Request
 from charger_agent.logic.session import Session
 from protocol.money import MILLION
 from protocol.parsing import InputError
 from simulation.story.format import EVERYONE
 from simulation.story.reader import Step, Story
+from simulation.story.settings import house_watts
 from simulation.world import HOUR, MONDAY, SimulatedHome, World, driver
 from simulation.world.trace import PowerTrace
 
@@ -25,6 +27,7 @@ class HomeResult:
     power: PowerTrace
     kwh: float
     bills: list[IssuedBill]
+    house_power: PowerTrace
 
     @property
     def billed(self) -> int:
@@ -52,7 +55,9 @@ def play_story(story: Story) -> dict[str, HomeResult]:
             player.do(step)
         world.run_until(end)
         return {
-            name: HomeResult(home.power, home.power.wh(MONDAY, end) / 1000, world.bills(name))
+            name: HomeResult(
+                home.power, home.power.wh(MONDAY, end) / 1000, world.bills(name), home.house_power
+            )
             for name, home in world.homes.items()
         }
 
@@ -78,6 +83,11 @@ class _Player:
         event, world = step.event, self._world
         if event.home is not None:
             self._at_home(world.homes[event.home], step)
+        elif event.do == "limit":
+            assert isinstance(event.kw, int | float)
+            assert event.until_hour is not None
+            until = MONDAY + round(event.until_hour * HOUR)
+            world.aggregator.lower_limit(LowerLimit(round(1000 * event.kw), until))
         elif event.do == "aggregator_on":
             world.aggregator.start(step.market)
         else:
@@ -97,6 +107,10 @@ class _Player:
                 home.ask(self._placed(step, driver.need(event.by, event.kwh, event.up_to)))
             case "charge_now":
                 home.ask(driver.charge_now(event.kwh))
+            case "house_load":
+                home.load_house(house_watts(event.kw or 0))
+            case "house_meter_off" | "house_meter_on":
+                home.set_house_meter(works=event.do == "house_meter_on")
             case "link_down":
                 home.link_down()
             case "link_up":

@@ -7,6 +7,7 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from aggregator.ledger.bills import IssuedBill
+from protocol.billing import is_empty
 from protocol.money import show, to_decimal
 from service.bill_view import remarks
 from service.terminal import kwh, table
@@ -29,6 +30,7 @@ def story_line(results: dict[str, HomeResult]) -> dict[str, object]:
             "billed": to_decimal(home.billed),
             "disputed": sum(each.differences != () for each in home.bills),
         }
+        | _house_power(home.house_power)
         for name, home in results.items()
     }
     return {"homes": homes}
@@ -41,10 +43,16 @@ def story_view(
         yield Text(f"{name}: {home.kwh:.3f} kWh", "bold")
         yield from _chart(home.power, hours)
         headings = (">From hour", ">To hour", ">kWh", ">Total", "Check")
-        yield table(headings, map(_bill_row, home.bills)) if home.bills else "No bills.\n"
+        bills = [each for each in home.bills if each.due or not is_empty(each.bill)]
+        yield table(headings, map(_bill_row, bills)) if bills else "No bills.\n"
     if checks:
         yield table(("Home", "Expects", ">Lowest", ">Highest", ">Got", ""), map(_check_row, checks))
         yield f"{sum(each.holds for each in checks)} of {len(checks)} expectations hold."
+
+
+def _house_power(power: PowerTrace) -> dict[str, object]:
+    loaded = any(watts for _, watts in power.changes)
+    return {"house_power": _from_hour_zero(power)} if loaded else {}
 
 
 def _from_hour_zero(power: PowerTrace) -> list[tuple[float, float]]:

@@ -9,8 +9,9 @@ from charger_agent.logic.home import Wiring
 from charger_agent.settings import AgentSettings
 from hw.sim.car import Car, steady_car
 from service.settings import YamlFile
-from simulation.story.format import Enroll, Keys, StoryCar, StoryHome
+from simulation.story.format import Enroll, Keys, Load, StoryCar, StoryHome
 from simulation.world import HomeSetup
+from simulation.world.setup import HouseLoad
 
 _MARKET = {"name": "street", "currency": "EUR", "timezone": "UTC", "prices": {"file": "unread"}}
 _AGENT = {
@@ -40,15 +41,27 @@ def home_setup(file: YamlFile, name: str, home: StoryHome, market: MarketSetting
         if key in home.agent:
             raise file.error(f"{field}.agent.{key}", "a story does not simulate this")
     keys = merged(_AGENT | {"timezone": market.timezone.key}, home.agent)
+    if isinstance(keys.get("house"), dict):
+        keys["house"] = {"meter": "unread"} | keys["house"]
     agent = file.convert(keys, AgentSettings, f"{field}.agent")
     try:
         enrolment = enrolment_for(market.terms, flags.household or name, flags.kw, flags.rate)
     except ValueError as error:
         raise file.error(f"{field}.enroll", str(error)) from None
-    setup = HomeSetup(agent.home, enrolment, failsafe_amps=agent.wallbox.failsafe_amps)
+    setup = HomeSetup(
+        agent.home,
+        enrolment,
+        failsafe_amps=agent.wallbox.failsafe_amps,
+        fuse=agent.house.fuse if agent.house else None,
+        house_w=house_watts(home.house.kw),
+    )
     if "poll_seconds" in home.agent:
         return replace(setup, poll_seconds=agent.poll_seconds)
     return setup
+
+
+def house_watts(kw: Load) -> HouseLoad:
+    return tuple(1000 * each for each in kw) if isinstance(kw, tuple) else 1000 * kw
 
 
 def car_on(wiring: Wiring, car: StoryCar) -> Car:

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable
+from itertools import zip_longest
 
+from charger_agent.fuse import FuseGuard
 from charger_agent.logic.arbiter import Command
-from hw.interfaces import MeterReading
+from hw.interfaces import HouseReading, MeterReading
 from hw.sim.car import Car
 from hw.sim.wallbox import Wallbox
 from protocol.messages import Down
@@ -13,7 +15,7 @@ from simulation.world.disks import CrashError, Hazard, MemoryStore
 from simulation.world.driver import Ask
 from simulation.world.events import Alarm
 from simulation.world.network import Network
-from simulation.world.setup import HomeSetup
+from simulation.world.setup import HomeSetup, HouseLoad
 from simulation.world.trace import PowerTrace
 
 WATCHDOG_SECONDS = 60
@@ -46,6 +48,11 @@ class SimulatedHome:
         self._restart = Alarm(self._events, self.agent_on)
         self._offered: int | None = None
         self._failsafe_amps = setup.failsafe_amps
+        self.fuse: FuseGuard | None = None
+        self.house_power = PowerTrace()
+        """Without the car."""
+        self._house_meter_works = True
+        self.load_house(setup.house_w)
         self.agent_on()
 
     @property
@@ -73,6 +80,16 @@ class SimulatedHome:
 
     def limit_car(self, watts: float) -> None:
         self.wallbox.limit_car(watts)
+        self.wake()
+
+    def load_house(self, watts: HouseLoad) -> None:
+        self._house_w = watts
+        self.house_power.note(self._events.now, sum(watts) if isinstance(watts, tuple) else watts)
+        if self.fuse:
+            self.wake()
+
+    def set_house_meter(self, works: bool) -> None:
+        self._house_meter_works = works
         self.wake()
 
     def ask(self, ask: Ask) -> None:
@@ -104,6 +121,8 @@ class SimulatedHome:
             self.name, self.setup.home, self.store, self._network, self._hear, self
         )
         self.process.desk.tenant.hold_seconds = WATCHDOG_SECONDS
+        if fuse := self.setup.fuse:
+            self.fuse = FuseGuard(fuse, self.setup.home.wiring, self._events.now)
         self._offered = None
         self.wallbox.fall_back(math.inf, 0)
         if self.online:
@@ -124,10 +143,11 @@ class SimulatedHome:
         if (process := self.process) is None:
             return
         now, box, setup = self._events.now, self.wallbox, self.setup
+        reading, limit_w, fuse = self.read(box), setup.limit_w, self.fuse
+        if fuse:
+            limit_w = min(limit_w, fuse.limit_w(now, self._read_house(), box.state, reading))
         try:
-            command = process.cycle(
-                now + self.clock_error, box.state, self.read(box), setup.limit_w
-            )
+            command = process.cycle(now + self.clock_error, box.state, reading, limit_w)
         except CrashError:
             self.agent_off()
             self._restart.set(now + RESTART_SECONDS)
@@ -142,11 +162,28 @@ class SimulatedHome:
         review_at = command.review_at - process.desk.time.offset - self.clock_error
         poll_seconds = setup.poll_seconds if box.car else setup.idle_poll_seconds
         due = min(review_at, box.next_change, now + poll_seconds)
+        if fuse:
+            fuse.note_offer(now, command.amps)
+            noticing = not self._house_meter_works and not fuse.trouble
+            due = min(due, fuse.review_at, now + RESPONSE_SECONDS if noticing else math.inf)
         if due <= now:
             due = now + RESPONSE_SECONDS
         if command.amps != self._offered:
             due, self._offered = min(due, now + RESPONSE_SECONDS), command.amps
         self._alarm.set(now if self._asks and self._leave_request(now) else due)
+
+    def _read_house(self) -> HouseReading | None:
+        """The car is on the first phases."""
+        if not self._house_meter_works:
+            return None
+        load, car, fuse = self._house_w, self.wallbox.car, self.setup.fuse
+        car_w = self.wallbox.power_w if fuse and fuse.includes_car else 0
+        if not isinstance(load, tuple):
+            return HouseReading(load + car_w)
+        phases = car.phases if car else 1
+        watts = map(sum, zip_longest(load, [car_w / phases] * phases, fillvalue=0))
+        volts = self.setup.home.wiring.volts
+        return HouseReading(sum(load) + car_w, tuple(each / volts for each in watts))
 
     def _leave_request(self, now: float) -> bool:
         """One to a cycle, since each builds on the need as it was last stored."""

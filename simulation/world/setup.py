@@ -10,6 +10,7 @@ from aggregator.costs.series import Interval, PriceSeries
 from aggregator.costs.supply import SupplyModel
 from aggregator.market.rules import CostSource, Enrolment, Rules
 from aggregator.settings import MarketSettings
+from charger_agent.fuse import Fuse
 from charger_agent.logic.home import Home
 from hw.settings import FAILSAFE_AMPS
 from protocol.money import to_decimal
@@ -18,6 +19,9 @@ HOUR = 3600
 MONDAY = 1_704_067_200
 """1 January 2024, 00:00 UTC."""
 _FOR_EVER = 2**33
+
+HouseLoad = float | tuple[float, ...]
+"""Watts without the car. The house's meter gives phases if this does."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,8 @@ class HomeSetup:
     poll_seconds: float = 300
     """How long the agent waits when nothing happens, with a car plugged in."""
     idle_poll_seconds: float = 900
+    fuse: Fuse | None = None
+    house_w: HouseLoad = 0
 
 
 def price_series(prices: Sequence[int], start: int = MONDAY, seconds: int = HOUR) -> PriceSeries:

@@ -1,0 +1,110 @@
+"""The house's meter, on Modbus or on an MQTT topic, and the limit that its fuse makes."""
+
+import contextlib
+from collections.abc import AsyncIterator, Awaitable, Callable
+from typing import Annotated
+
+from msgspec import Meta
+
+from charger_agent.fuse import Fuse
+from hw.devices import Workbench
+from hw.interfaces import LEAST_AMPS, DeviceError, HouseReading
+from hw.modbus.driver import ModbusMeter
+from hw.settings import DeviceSettings
+from protocol.link import Broker, Link
+from protocol.money import parse_number
+from protocol.parsing import InputError, parse_json
+from service.settings import Section
+from service.tasks import running, supervise
+
+LONGEST_POLL_SECONDS = 2
+LONGEST_PAYLOAD = 4096
+MOST_WATTS, MOST_AMPS = 10**7, 10**4
+
+Topic = Annotated[str, Meta(pattern=r"^[^#+\x00]{1,200}\Z", description="a topic with no # or +")]
+
+
+class HouseSettings(Section, frozen=True, kw_only=True):
+    meter: DeviceSettings | Topic
+    fuse_amps: Annotated[int, Meta(ge=6, le=1000)]
+    broker: Broker | None = None
+    includes_car: bool = True
+    safe_amps: Annotated[int, Meta(ge=0, le=32)] = LEAST_AMPS
+    silent_seconds: Annotated[float, Meta(ge=5, le=600)] = 30
+
+    def __post_init__(self) -> None:
+        if 0 < self.safe_amps < LEAST_AMPS or self.safe_amps > self.fuse_amps:
+            raise ValueError("safe_amps must be 0, or from 6 to fuse_amps")
+        if not isinstance(self.meter, str) and not (self.meter.host or self.meter.serial):
+            raise ValueError("the house's meter must be a Modbus meter or an MQTT topic")
+
+    @property
+    def fuse(self) -> Fuse:
+        return Fuse(self.fuse_amps, self.safe_amps, self.silent_seconds, self.includes_car)
+
+
+def parse_reading(payload: bytes) -> HouseReading:
+    """Watts, or `{"watts": W, "amps": [L1, L2, L3]}` with either key or both."""
+    if len(payload) > LONGEST_PAYLOAD:
+        raise ValueError("the message is too long")
+    raw = parse_json(payload)
+    watts, amps = (raw.get("watts"), raw.get("amps", [])) if isinstance(raw, dict) else (raw, [])
+    if not isinstance(amps, list) or len(amps) > 3 or (watts is None and not amps):
+        raise ValueError('expected watts, or {"watts": W, "amps": [L1, L2, L3]}')
+    return HouseReading(
+        None if watts is None else _number(watts, MOST_WATTS),
+        tuple(_number(each, MOST_AMPS) for each in amps),
+    )
+
+
+def _number(raw: object, most: int) -> float:
+    if abs(number := float(parse_number(raw))) >= most:
+        raise ValueError(f"no house's meter shows {number:g}")
+    return number
+
+
+class HouseMeter:
+    def __init__(self, ask: Callable[[], Awaitable[HouseReading]] | None = None) -> None:
+        self._ask = ask
+        self._heard: HouseReading | None = None
+        self.problem: str | None = None
+
+    def hear(self, payload: bytes) -> None:
+        try:
+            self._heard, self.problem = parse_reading(payload), None
+        except (ValueError, InputError) as error:
+            self.problem = str(error)
+
+    async def fresh(self) -> HouseReading | None:
+        """A reading that has not been given before."""
+        if self._ask:
+            try:
+                self._heard, self.problem = await self._ask(), None
+            except DeviceError as error:
+                self.problem = str(error)
+        reading, self._heard = self._heard, None
+        return reading
+
+
+@contextlib.asynccontextmanager
+async def open_house(
+    settings: HouseSettings, broker: Broker, bench: Workbench, wake: Callable[[], None]
+) -> AsyncIterator[HouseMeter]:
+    if not isinstance(settings.meter, str):
+        try:
+            charger, device = await bench.open(settings.meter, optional_meter=True)
+        except InputError as error:
+            raise InputError(f"house.meter: {error}") from None
+        if charger or not isinstance(device, ModbusMeter):
+            raise InputError("house.meter: this device is a wallbox, not a meter")
+        yield HouseMeter(device.read_house)
+        return
+    meter = HouseMeter()
+
+    def on_message(_: str, payload: bytes) -> None:
+        meter.hear(payload)
+        wake()
+
+    link = Link(settings.broker or broker, "fairplug-house", settings.meter, on_message)
+    async with running(supervise("house meter", link.run)):
+        yield meter
