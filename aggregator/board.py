@@ -5,11 +5,13 @@ It is written on the event loop, and holds only values that the market's thread 
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from aggregator.costs.feeds.feed import Feed
 from aggregator.ledger.chargers import EnrolledCharger
+from aggregator.market.limit.lessor import StreetPower
+from aggregator.market.limit.shares import LowerLimit
 from aggregator.market.market import Changes
 from aggregator.market.rules import CostSource
 from aggregator.market.session import Session
@@ -20,6 +22,8 @@ from protocol.messages import HELLO_SECONDS, Hello, Metering, Plan, Up
 OFFLINE_SECONDS = 2 * HELLO_SECONDS + 60
 UNDER_RATE_SHARE = 0.15
 """Of a unit. Readings come every five minutes, so less than this may just be news on its way."""
+GRACE_SECONDS = 10
+"""How long the meters may be over the limit, since a car takes a moment to slow down."""
 
 Status = Literal[
     "faulty", "offline", "under_rate", "charging", "waiting", "free", "unknown", "revoked"
@@ -45,6 +49,46 @@ class ChargerView:
     stay: Stay | None = None
 
 
+@dataclass(frozen=True, slots=True)
+class Breach:
+    """The meters over the limit, with the figures of the worst moment."""
+
+    since: float
+    until: float
+    metered: int
+    limit: int
+
+
+class LimitWatch:
+    """Whether the meters keep under the limit. A reading stands until the next one."""
+
+    def __init__(self) -> None:
+        self.power: StreetPower | None = None
+        self._over: Breach | None = None
+        self._last: Breach | None = None
+        self._ended = 0
+
+    def note(self, power: StreetPower | None, now: float) -> None:
+        self.power, over = power, self._over
+        if power and power.metered > power.limit:
+            if over is None or power.metered - power.limit > over.metered - over.limit:
+                self._over = Breach(over.since if over else now, now, power.metered, power.limit)
+            return
+        if breach := self.ongoing(now):
+            self._last, self._ended = breach, self._ended + 1
+        self._over = None
+
+    def ongoing(self, now: float) -> Breach | None:
+        over = self._over
+        return replace(over, until=now) if over and now - over.since > GRACE_SECONDS else None
+
+    def latest(self, now: float) -> Breach | None:
+        return self.ongoing(now) or self._last
+
+    def breaches(self, now: float) -> int:
+        return self._ended + (self.ongoing(now) is not None)
+
+
 class Board:
     def __init__(self, settings: MarketSettings, costs: CostSource, feed: Feed, now: float) -> None:
         self.settings = settings
@@ -59,6 +103,8 @@ class Board:
         self.next_gate: float | None = None
         self.clearing_seconds = 0.0
         self.counts: Counter[str] = Counter()
+        self.watch = LimitWatch()
+        self.lower_limit: LowerLimit | None = None
 
     def enrol(self, chargers: Iterable[EnrolledCharger]) -> None:
         views = {}

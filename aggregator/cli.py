@@ -3,6 +3,7 @@
 from aggregator.commands import access, money, storage, supply
 from aggregator.commands.common import DEFAULT_SETTINGS, SettingsFile
 from aggregator.commands.init import init
+from aggregator.commands.limit import limit
 from aggregator.daemon import AggregatorDaemon
 from aggregator.settings import AggregatorSettings
 from protocol.parsing import InputError
@@ -27,7 +28,7 @@ def serve(path: SettingsFile = DEFAULT_SETTINGS) -> None:
 
 
 for panel, commands in {
-    "Running": (init, serve),
+    "Running": (init, serve, limit),
     "Access": (access.enroll, access.revoke, access.certificates, access.password),
     "Prices": (supply.prices, supply.costs),
     "Money": (money.bills, money.settle, money.correct, money.verify),

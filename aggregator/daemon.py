@@ -19,6 +19,7 @@ from aggregator.desk import Arrival, Desk
 from aggregator.ledger.chargers import EnrolledCharger, enrolment_version, load_chargers
 from aggregator.ledger.database import DatabaseAwayError, open_database
 from aggregator.ledger.lease import Lease, sole_server
+from aggregator.ledger.lower_limits import lower_limits
 from aggregator.ledger.markets import MarketLedger
 from aggregator.ledger.orders import waiting_orders
 from aggregator.ledger.prices import PriceLedger
@@ -40,7 +41,7 @@ from service.web.serving import serving
 from service.web.site import Site
 
 LOOK_SECONDS = 0.5
-"""How often the ledger is asked for new enrolments and for the operator's orders."""
+"""How often the ledger is asked for new enrolments, limits and the operator's orders."""
 
 T = TypeVar("T")
 
@@ -146,6 +147,9 @@ class AggregatorDaemon:
             self._enrolments = version
             for name, loop in self._loops.items():
                 loop.enrol([each for each in self._chargers.values() if each.market == name])
+        limits = await asyncio.to_thread(lower_limits, self._engine, self._clock.now())
+        for name, loop in self._loops.items():
+            loop.set_lower_limit(limits.get(name))
         for market, order in await asyncio.to_thread(waiting_orders, self._engine):
             if market in self._loops and self._loops[market].lease.held:
                 self._loops[market].order(order)

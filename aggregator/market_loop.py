@@ -18,6 +18,7 @@ from aggregator.desk import Arrival, Desk
 from aggregator.ledger.chargers import EnrolledCharger
 from aggregator.ledger.lease import Lease, LeaseLostError
 from aggregator.ledger.prices import PriceLedger
+from aggregator.market.limit.shares import LowerLimit
 from aggregator.market.rules import Enrolment
 from aggregator.market.settlement import Settle
 from aggregator.posting import post_sessions, post_step
@@ -25,6 +26,7 @@ from protocol.cancellation import raise_if_cancelled
 from protocol.link import Link
 from protocol.messages import Receipt, Refusal
 from service.clock import Clock
+from service.local_time import iso_utc
 from service.tasks import supervise
 
 STANDBY_SECONDS = 1.0
@@ -67,6 +69,17 @@ class MarketLoop:
         self.board.enrol(chargers)
         self._wake.set()
 
+    def set_lower_limit(self, lower: LowerLimit | None) -> None:
+        if lower != self._desk.lower_limit:
+            self._desk.lower_limit = self.board.lower_limit = lower
+            name = self.board.settings.name
+            if lower is None:
+                log.info("the limit from outside has ended", market=name)
+            else:
+                kw, until = lower.watts / 1000, iso_utc(lower.until)
+                log.info("a limit from outside holds", market=name, kw=kw, until=until)
+            self._wake.set()
+
     async def run(self, link: Link, markets_held: Callable[[], int]) -> None:
         name = self.board.settings.name
         while True:
@@ -106,6 +119,7 @@ class MarketLoop:
                 tasks.create_task(self._keep_lease())
                 tasks.create_task(self._serve(link))
         finally:
+            self.board.watch.note(None, self._clock.now())
             self._inbox.clear()
             self.unread.clear()
             self._orders.clear()
@@ -141,6 +155,7 @@ class MarketLoop:
                     log.warning("report refused", charger=charger, cause=reply.problem)
             self.unread = {each.charger for each in self._inbox}
             self.board.take(changes)
+            self.board.watch.note(changes.power, self._clock.now())
             self.board.next_gate = market.next_gate
             await self._clock.wait(market.next_step, self._wake)
 

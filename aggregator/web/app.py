@@ -15,9 +15,11 @@ from sqlalchemy.exc import DBAPIError
 from aggregator.bill_export import in_full, write_csv
 from aggregator.board import Board
 from aggregator.ledger.bills import BillFilter, IssuedBill, find_bills
+from aggregator.ledger.lower_limits import lower_limits, store_lower_limit
+from aggregator.outside_limit import limit_document, read_limit
 from aggregator.web.data import STATUSES, Document, MarketData
 from aggregator.web.monitoring import Health
-from protocol.parsing import InputError
+from protocol.parsing import InputError, parse_json
 from service.terminal import exact_json
 from service.web.charts import Column, SlotChart, slot_chart
 from service.web.site import Site, csv_download
@@ -46,6 +48,9 @@ class OperatorPages:
                 web.get("/", self._view),
                 web.get("/api/v1/overview", self._view),
                 web.get("/api/v1/markets", self._markets),
+                web.get("/api/v1/limit", self._limit),
+                web.put("/api/v1/limit", self._change_limit),
+                web.delete("/api/v1/limit", self._change_limit),
                 web.get("/bills.csv", self._bills_csv),
                 web.get("/healthz", self._health),
                 web.get("/metrics", self._metrics),
@@ -113,6 +118,26 @@ class OperatorPages:
         await _from_ledger(lambda: write_csv(bills, data.labels, text))
         return csv_download(text.getvalue(), "bills.csv")
 
+    async def _limit(self, request: web.Request) -> web.Response:
+        data = self._data(request)
+        name = data.board.settings.name
+        found = await _from_ledger(lambda: lower_limits(self.engine, data.now))
+        shown = limit_document(found.get(name)) or {"kw": None, "until": None}
+        return _json({"market": name} | shown)
+
+    async def _change_limit(self, request: web.Request) -> web.Response:
+        """Any process takes it. The one that runs the market finds it in the ledger."""
+        if len(self.boards) > 1 and not request.query.get("market"):
+            raise InputError(f"market: choose from {', '.join(self.boards)}")
+        data, lower = self._data(request), None
+        market = data.board.settings
+        if request.method == "PUT":
+            if not isinstance(given := parse_json(await request.read()), dict):
+                raise InputError('expected an object such as {"kw": 11, "minutes": 60}')
+            lower = read_limit(given, data.now, market.timezone)
+        await _from_ledger(lambda: store_lower_limit(self.engine, market.name, lower))
+        return await self._limit(request)
+
     async def _markets(self, _: web.Request) -> web.Response:
         return _json(list(self.boards))
 
@@ -134,21 +159,35 @@ async def _from_ledger(read: Callable[[], T]) -> T:
 
 
 def _charts(slots: list[Document], board: Board) -> dict[str, SlotChart]:
-    load, cost = [], []
+    load, cost, per_hour = [], [], 3600 / board.terms.slot_seconds
+    lower, lowered, begun = board.lower_limit, list[float | None](), False
     for slot in slots:
         start = datetime.fromisoformat(slot["start"]).astimezone(board.settings.timezone)
         label = "" if start.hour % 12 else f"{start:%a %H}h"
-        kwh = float(slot["metered_kwh"] + slot["planned_kwh"])
+        kw = per_hour * float(slot["metered_kwh"] + slot["planned_kwh"])
         kind = "planned" if slot["planned_kwh"] > slot["metered_kwh"] else "charged"
-        load.append(Column(label, kwh, kind, f"{start:%a %H:%M}: {kwh:.1f} kWh", slot["now"]))
+        title = f"{start:%a %H:%M}: {kw:.1f} kW on average"
+        if slot["peak_kw"] is not None:
+            title += f", {slot['peak_kw']:.1f} kW at the peak"
+        load.append(Column(label, kw, kind, title, slot["now"]))
+        begun = begun or slot["now"]
+        lowered.append(
+            lower.watts / 1000 if lower and begun and start.timestamp() < lower.until else None
+        )
         price = float(slot["grid_cost_per_kwh"])
         kind = "idle" if slot["published"] else "unknown"
         cost.append(Column(label, price, kind, f"{start:%a %H:%M}: {price:.4g}", slot["now"]))
     lines = {
-        kind: [None if slot[key] is None else float(slot[key]) for slot in slots]
-        for kind, key in (("solar", "solar_kwh"), ("limit", "limit_kwh"))
+        kind: [None if slot[key] is None else scale * float(slot[key]) for slot in slots]
+        for kind, key, scale in (
+            ("solar", "solar_kwh", per_hour),
+            ("peak", "peak_kw", 1),
+            ("limit", "limit_kw", 1),
+        )
         if any(slot[key] for slot in slots)
     }
+    if lower:
+        lines["lowered"] = lowered
     return {"load": slot_chart(load, 480, 190, lines), "cost": slot_chart(cost, 480, 190)}
 
 

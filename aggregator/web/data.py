@@ -13,6 +13,8 @@ from aggregator.board import Board, ChargerView, Status
 from aggregator.costs.supply import cost_of_energy
 from aggregator.ledger import schema
 from aggregator.ledger.bills import BillFilter, bill_totals, find_bills, past_slots
+from aggregator.ledger.peaks import peak_watts
+from aggregator.outside_limit import limit_document
 from protocol.billing import SMALLEST_LINE_WH
 from protocol.money import round_to_minor_unit, to_decimal
 from service.local_time import iso_utc
@@ -20,6 +22,7 @@ from service.local_time import iso_utc
 PAGE_SIZE = 50
 STATUSES: tuple[Status, ...] = get_args(Status)
 HOURS_BEFORE, HOURS_AFTER = 24, 24
+BREACH_SHOWN_SECONDS = 86_400
 
 Document = dict[str, Any]
 T = TypeVar("T")
@@ -62,10 +65,13 @@ class MarketData:
         )
         cost = round_to_minor_unit(cost, terms.currency)
         metered, planned = board.loads(self.now)
+        peaks, power = peak_watts(self.engine, board.settings.name, shown.start), board.watch.power
+        drawn = sum(view.stay.watts for view in list(board.chargers.values()) if view.stay)
         statuses = Counter(board.status(view, self.now) for view in list(board.chargers.values()))
 
         def slot_document(slot: int) -> Document:
             curve, billed_wh = past.get(slot) or (board.costs(slot), 0)
+            limit = curve.limit_watts or round((curve.limit or 0) * terms.tier_watts)
             return {
                 "start": iso_utc(terms.start_of(slot)),
                 "now": slot == current,
@@ -73,6 +79,8 @@ class MarketData:
                 "planned_kwh": _kwh(planned[slot]),
                 "solar_kwh": _kwh(max(0, feed.supply.surplus_wh(slot))),
                 "limit_kwh": None if curve.limit is None else _kwh(curve.limit * terms.unit_wh),
+                "limit_kw": None if curve.limit is None else _kwh(limit),
+                "peak_kw": _kwh(peaks[slot]) if slot in peaks else None,
                 "grid_cost_per_kwh": to_decimal(terms.per_kwh(curve.costs[-1])),
                 "published": curve.published,
             }
@@ -81,9 +89,16 @@ class MarketData:
             "market": board.settings.name,
             "currency": terms.currency,
             "time": iso_utc(self.now),
-            "load_kw": _kwh(
-                sum(view.stay.watts for view in list(board.chargers.values()) if view.stay)
-            ),
+            "load_kw": _kwh(power.metered if power else drawn),
+            "power": power
+            and {
+                "limit_kw": _kwh(power.limit),
+                "leased_kw": _kwh(power.leased),
+                "set_aside_kw": _kwh(power.set_aside),
+                "waiting_cars": power.waiting_cars,
+            },
+            "outside_limit": limit_document(board.lower_limit),
+            "breach": self._breach(),
             "chargers": {status: statuses[status] for status in STATUSES},
             "run_elsewhere": board.elsewhere,
             "held": [
@@ -132,6 +147,18 @@ class MarketData:
     @property
     def labels(self) -> Callable[[str], str]:
         return lambda name: view.label if (view := self.board.chargers.get(name)) else name
+
+    def _breach(self) -> Document | None:
+        breach = self.board.watch.latest(self.now)
+        if breach is None or self.now > breach.until + BREACH_SHOWN_SECONDS:
+            return None
+        return {
+            "since": iso_utc(breach.since),
+            "seconds": round(breach.until - breach.since),
+            "ongoing": self.board.watch.ongoing(self.now) is not None,
+            "metered_kw": _kwh(breach.metered),
+            "limit_kw": _kwh(breach.limit),
+        }
 
     def _matching(self, text: str) -> list[ChargerView]:
         text = text.casefold()

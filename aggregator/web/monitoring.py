@@ -52,6 +52,11 @@ class Health(Collector):
             for market, board in self._running.items():
                 counter.add_metric([market], board.counts[name])
             yield counter
+        meaning = "Times that the meters were over the limit for more than ten seconds"
+        counter = CounterMetricFamily("fairplug_limit_breaches", meaning, labels=["market"])
+        for market, board in self._running.items():
+            counter.add_metric([market], board.watch.breaches(self.now))
+        yield counter
 
         gauges: dict[str, GaugeMetricFamily] = {}
         chargers = GaugeMetricFamily("fairplug_chargers", "By status", labels=["market", "status"])
@@ -66,8 +71,15 @@ class Health(Collector):
         yield from (chargers, *gauges.values())
 
     def _gauges(self, board: Board) -> dict[str, tuple[str, float | None]]:
-        now, feed = self.now, board.feed
+        now, feed, power, lower = self.now, board.feed, board.watch.power, board.lower_limit
         return {
+            "over_limit": ("1 while a breach lasts", board.watch.ongoing(now) is not None),
+            "limit_watts": ("For the cars, now", power.limit if power else None),
+            "outside_limit_watts": ("While one holds", lower and lower.watts),
+            "metered_watts": ("The meters together", power.metered if power else None),
+            "leased_watts": ("The most that may be drawn", power.leased if power else None),
+            "set_aside_watts": ("For chargers without a lease", power.set_aside if power else None),
+            "waiting_cars": ("Waiting for their turn", power.waiting_cars if power else None),
             "sessions_held": ("Waiting for the operator", len(board.held)),
             "clearing_seconds": ("The last gate's duration", board.clearing_seconds),
             "next_gate_seconds": ("Until the next gate", board.next_gate and board.next_gate - now),

@@ -34,6 +34,13 @@ groups:
         labels: {severity: critical}
         annotations: {summary: "No process runs {{ $labels.market }}."}
 
+      - alert: FairplugLimitPassed
+        expr: >-
+          max by (market) (fairplug_over_limit) > 0
+          or sum by (market) (increase(fairplug_limit_breaches_total[1h])) > 0
+        labels: {severity: critical}
+        annotations: {summary: "The meters of {{ $labels.market }} passed its limit for over 10 s."}
+
       - alert: FairplugSlotMissed
         expr: sum by (market) (increase(fairplug_slots_missed_total[1h])) > 0
         labels: {severity: warning}

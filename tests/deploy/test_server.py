@@ -109,6 +109,7 @@ def test_each_alert_fires_on_its_fault_and_none_when_all_is_well(tmp_path):
         "LedgerUnreachable": {"fairplug_ledger_reachable": "0x60"},
         "GateOverdue": {"fairplug_next_gate_seconds": "3000-60x60"},
         "MarketNotRun": {"fairplug_next_gate_seconds": "3600-60x30"},
+        "LimitPassed": {"fairplug_limit_breaches_total": once},
         "SlotMissed": {"fairplug_slots_missed_total": once},
         "ClearingSlow": {"fairplug_clearing_seconds": "45x60"},
         "PricesRunningOut": {"fairplug_prices_ahead_seconds": "15000-60x60"},
