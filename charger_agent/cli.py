@@ -7,19 +7,20 @@ from pathlib import Path
 from typing import Annotated, TypeVar
 
 import typer
-from msgspec.structs import replace
 
 from charger_agent.logic.agent import charge_now_wh
 from charger_agent.logic.outlook import charge_now_price
 from charger_agent.logic.profile import parse_kwh
 from charger_agent.logic.requests import ChangeNeed, StartCharging, StopCharging
 from charger_agent.logic.session import Phase, Session
+from charger_agent.logic.whole_stay import changed_need
 from charger_agent.run import DEFAULT_SETTINGS, run_agent
 from charger_agent.settings import AgentSettings
 from charger_agent.status import ask_status
 from charger_agent.store import Store
 from charger_agent.tools.check import run_checks
 from charger_agent.tools.probe import devices, probe
+from charger_agent.wording import doubt, street_notice
 from protocol.money import Amount, show
 from protocol.parsing import InputError
 from protocol.terms import Terms
@@ -79,7 +80,7 @@ def status(path: SettingsFile = DEFAULT_SETTINGS) -> None:
 def need(
     path: SettingsFile = DEFAULT_SETTINGS,
     by: Annotated[str | None, typer.Option(help="The leaving time, such as 06:30.")] = None,
-    kwh: Annotated[str | None, typer.Option(help="Must-have energy for the whole stay.")] = None,
+    kwh: Annotated[str | None, typer.Option(help="Must-have energy, since plug-in.")] = None,
     up_to: Annotated[str | None, typer.Option(help="The most to pay for a kWh of it.")] = None,
     extra_kwh: Annotated[str | None, typer.Option(help="More energy, if it is cheap.")] = None,
     extra_up_to: Annotated[str | None, typer.Option(help="The most for a kWh of that.")] = None,
@@ -97,7 +98,7 @@ def need(
         if not (changes := {key: int(new) for key, new in asked.items() if new is not None}):
             raise InputError("say what to change, such as --by 06:30 or --kwh 12")
         try:
-            changed = replace(session.need, **changes, holiday=False)
+            changed = changed_need(session, **changes, holiday=False)
         except ValueError as error:
             raise InputError(f"--extra-up-to: {error}") from None
         if extra_kwh and changed.extra_wh and not changed.extra_price and not extra_up_to:
@@ -105,7 +106,12 @@ def need(
         if changed.leave_at <= now:
             raise InputError("--by: the leaving time has passed, so give a new one")
         store.leave_request(ChangeNeed(session.id, changed))
+        terms = store.fact(Terms)
     print("Changed, from now on. `fairplug-agent status` shows the new quote.")
+    if "must_wh" in changes:
+        print(f"The {changes['must_wh'] / 1000:g} kWh count from plug-in, with what is in already.")
+    if up_to and (question := doubt(changed.must_price, terms)):
+        print(question)
 
 
 @app.command()
@@ -130,6 +136,10 @@ def charge_now(
             per_kwh = show(charge_now_price(session, terms, now), terms.currency, 2)
             price = f"{per_kwh} {terms.currency} a kWh at the moment"
         print(f"Charging {wh / 1000:g} kWh now, at {price}.")
+        if notice := street_notice(session, settings.timezone, now):
+            print(notice, "Charge now goes ahead of planned charging: see `fairplug-agent status`.")
+        elif session.share is not None:
+            print("If the street is full, the car takes turns: `fairplug-agent status` says when.")
 
 
 @app.command()

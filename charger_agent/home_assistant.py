@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import msgspec
 import structlog
-from msgspec.structs import replace
 
 from charger_agent.logic.outlook import charge_now_price, outlook, prices_of
 from charger_agent.logic.profile import MOST_KWH, parse_kwh
 from charger_agent.logic.requests import ChangeNeed, Request, StartCharging, StopCharging
 from charger_agent.logic.session import Reason
+from charger_agent.logic.whole_stay import changed_need, stay_need, wh_since_plug_in
 from charger_agent.view import Controls, Snapshot
 from protocol.link import Broker, Link
 from protocol.messages import Name
@@ -89,11 +89,11 @@ class HomeAssistant:
             return StartCharging(session.id) if text == "ON" else StopCharging(session.id)
         if name == "need":
             return ChangeNeed(
-                session.id, replace(session.need, must_wh=parse_kwh(text), holiday=False)
+                session.id, changed_need(session, must_wh=parse_kwh(text), holiday=False)
             )
         if name == "leave_by":
             leave_at = TimeOfDay.parse(text).next_after(view.now, view.agent.home.zone)
-            return ChangeNeed(session.id, replace(session.need, leave_at=leave_at))
+            return ChangeNeed(session.id, changed_need(session, leave_at=leave_at))
         raise ValueError(f"{name} does not take {text!r}")
 
     def _messages(self, view: Snapshot) -> Iterator[tuple[str, bytes]]:
@@ -110,7 +110,7 @@ class HomeAssistant:
                 "availability_topic": f"{self._root}/availability",
                 "state_topic": f"{self._root}/state",
                 "value_template": f"{{{{ value_json.{key} }}}}",
-                **({} if component == "sensor" else {"command_topic": f"{self._root}/set/{key}"}),
+                **({} if "sensor" in component else {"command_topic": f"{self._root}/set/{key}"}),
                 **details,
             }
             yield f"{self._prefix}/{component}/{self._id}/{key}/config", msgspec.json.encode(config)
@@ -132,6 +132,9 @@ def _entities(currency: str | None) -> dict[str, tuple[str, str, dict[str, objec
             "Energy",
             measure("kWh", device_class="energy", state_class="total_increasing"),
         ),
+        "since_plug_in": ("sensor", "In since plug-in", measure("kWh", device_class="energy")),
+        "street_full": ("binary_sensor", "Street full", {}),
+        "turn": ("sensor", "Next turn", {"device_class": "timestamp"}),
         "leaving_time": ("sensor", "Leaving time", {"device_class": "timestamp"}),
         "leave_by": ("select", "Leave by", {"options": _TIMES}),
         "need": ("number", "Need", measure("kWh") | {"min": 0, "max": MOST_KWH, "step": 0.5}),
@@ -150,6 +153,7 @@ def _entities(currency: str | None) -> dict[str, tuple[str, str, dict[str, objec
 def _state(view: Snapshot) -> dict[str, object]:
     session, home, terms = view.agent.current, view.agent.home, view.agent.terms
     state: dict[str, object] = dict.fromkeys(("price", "cost", "leaving_time", "leave_by", "need"))
+    state |= {"since_plug_in": 0, "street_full": "OFF", "turn": None}
     if session is None:
         return state | {"state": Reason.NO_CAR, "power": 0, "energy": 0, "charge_now": "OFF"}
     if terms:
@@ -164,12 +168,16 @@ def _state(view: Snapshot) -> dict[str, object]:
             "cost": None if cost is None else round(cost / MILLION, 2),
         }
     leave_by = show_time(session.need.leave_at, home.zone, "%H:%M")
+    turn = session.turn_at if session.held_by_street else None
     return state | {
         "state": session.reason,
         "power": round(session.watts, -1),
         "energy": round(session.metering.total_wh / 1000, 2),
         "leaving_time": iso_utc(session.need.leave_at),
         "leave_by": leave_by if leave_by in _TIMES else None,
-        "need": session.need.must_wh / 1000,
+        "need": stay_need(session).must_wh / 1000,
+        "since_plug_in": round(wh_since_plug_in(session) / 1000, 2),
+        "street_full": "ON" if session.held_by_street else "OFF",
+        "turn": iso_utc(turn - turn % 60) if turn else None,
         "charge_now": "ON" if session.charge_now else "OFF",
     }

@@ -1,15 +1,20 @@
 """The agent's state in a driver's words, for the page and the terminal alike."""
 
 from collections.abc import Iterator
+from datetime import tzinfo
 
 from charger_agent.logic.home import Home
-from charger_agent.logic.outlook import Outlook, Shortage, outlook
+from charger_agent.logic.outlook import Outlook, Shortage, outlook, without_market
 from charger_agent.logic.profile import Need
 from charger_agent.logic.session import Reason, Session
+from charger_agent.logic.whole_stay import stay_need, wh_since_plug_in
 from charger_agent.view import Snapshot
 from protocol.money import MILLION, decimals, show, to_decimal
 from protocol.terms import Terms
 from service.local_time import show_time
+
+DOUBTFUL_TIMES = 5
+"""A price limit above this many times the standard rate is questioned."""
 
 REASONS = {
     Reason.NO_CAR: "no car is plugged in",
@@ -32,6 +37,8 @@ _ADVICE = {
     Shortage.PRICE: "Prices are above what you would pay. Raise your limit, or charge now.",
     Shortage.FEEDER: "The street's cable is full, and others have offered more. Leave later, raise "
     "your limit, or charge now.",
+    Shortage.SHARE: "While the market is silent, the car has only its share of the street's power, "
+    "{kw:.3g} kW on average. Leave later if you can, or tell your operator.",
     Shortage.LIMIT: "Your home's power limit is holding charging back. Switch something off, or "
     "leave later.",
     Shortage.CAR: "The car has not taken what it was offered. Unlock it to wake it, and "
@@ -44,6 +51,40 @@ _ADVICE = {
     "current in the car if you can, or leave later.",
     Shortage.TIME: "There is too little time, even at {kw:.3g} kW. Leave later if you can.",
 }
+
+
+def reason(session: Session) -> str:
+    if not session.held_by_street or session.car.amps:
+        return REASONS[session.reason]
+    return "waiting for its turn" + " to charge now" * (session.reason is Reason.CHARGE_NOW)
+
+
+def street_notice(session: Session, zone: tzinfo, now: float) -> str | None:
+    """While the street's limit holds the car back."""
+    if not session.held_by_street:
+        return None
+    cause = "The street is full"
+    if without_market(session, now):
+        cause = "The street's power is shared out while the market is silent"
+    if session.car.amps:
+        return f"{cause}, so the car charges more slowly for now."
+    if session.turn_at is None:
+        return f"{cause}. Your turn comes as soon as there is room."
+    if session.turn_at < now + 60:
+        return f"{cause}. Your turn comes in a moment."
+    pattern = "%H:%M" if session.turn_at < now + 12 * 3600 else "%a %H:%M"
+    return f"{cause}. Your turn comes at about {show_time(session.turn_at, zone, pattern)}."
+
+
+def doubt(price: int, terms: Terms | None) -> str | None:
+    """A question, if a limit per kWh looks like a slip, or like a way to say "at any price"."""
+    if terms is None or not 0 < DOUBTFUL_TIMES * terms.standard_rate < price:
+        return None
+    limit, rate = (f"{to_decimal(each):f}" for each in (price, terms.standard_rate))
+    return (
+        f"Would you really pay {limit} {terms.currency} a kWh? The standard rate is {rate}. "
+        "If prices ever rise that far, the car charges and you pay them."
+    )
 
 
 def limit_that_buys(price: int, currency: str) -> int:
@@ -81,9 +122,11 @@ def status(view: Snapshot) -> Iterator[str]:
 
 
 def _stay(session: Session, home: Home, terms: Terms | None, now: float) -> Iterator[str]:
-    need, expected = session.need, outlook(session, home, terms, now)
+    need, expected = stay_need(session), outlook(session, home, terms, now)
     currency = terms.currency if terms else ""
-    yield f"Now: {REASONS[session.reason]}. {session.metering.total_wh / 1000:.1f} kWh is in."
+    yield f"Now: {reason(session)}. {wh_since_plug_in(session) / 1000:.1f} kWh is in."
+    if notice := street_notice(session, home.zone, now):
+        yield notice
     if need.holiday:
         yield f"Need: nothing until {show_time(need.leave_at, home.zone, '%a %d %b')}."
         return
@@ -92,8 +135,16 @@ def _stay(session: Session, home: Home, terms: Terms | None, now: float) -> Iter
         wish += f", and {need.extra_wh / 1000:g} more at up to {to_decimal(need.extra_price):f}"
     yield f"Need: by {show_time(need.leave_at, home.zone, '%a %H:%M')}, {wish}."
     cost = "" if expected.cost is None else f" for about {show(expected.cost, currency)} {currency}"
-    yield f"Expected: {expected.wh / 1000:.3g} kWh{cost}. Prices can still change."
+    in_all = session.earlier_wh + expected.wh
+    yield f"Expected: {in_all / 1000:.3g} kWh{cost}. Prices can still change."
+    if session.earlier_wh:
+        yield (
+            f"Energy counts from plug-in. The first {session.earlier_wh / 1000:.1f} kWh is on "
+            "an earlier bill, and not in this cost."
+        )
+    if question := doubt(need.must_price, terms):
+        yield question
     if session.problem:
         yield f"The market did not accept this: {session.problem}."
-    if warned := warning(expected, need, currency):
+    if warned := warning(expected, session.need, currency):
         yield " ".join(warned)

@@ -5,6 +5,7 @@ from enum import StrEnum, auto
 
 from msgspec import structs
 
+from charger_agent.logic.command import PATIENCE_SECONDS
 from charger_agent.logic.home import Home
 from charger_agent.logic.legs import TOLERANCE, car_watts
 from charger_agent.logic.profile import Need
@@ -20,6 +21,7 @@ from protocol.terms import Terms
 class Shortage(StrEnum):
     PRICE = auto()
     FEEDER = auto()
+    SHARE = auto()
     LIMIT = auto()
     CAR = auto()
     FAULT = auto()
@@ -85,7 +87,27 @@ def outlook(
         expected = replace(expected, shortage=Shortage.FEEDER if plan.curtailed_wh else cause)
         if plan.leave_at < need.leave_at:  # The rest of a long stay is bought later.
             expected = replace(expected, wh=max(expected.wh, need.must_wh), uncertain=True)
+    if session.share is not None and without_market(session, now):
+        expected = _within_share(session, expected, session.share.watts, now)
     return replace(expected, shortage=_shortage(session, expected, wallbox_answers))
+
+
+def without_market(session: Session, now: float) -> bool:
+    """An answer that is still on its way does not count as silence."""
+    since, plan = session.unanswered_since, session.plan
+    if since is not None and now >= since + PATIENCE_SECONDS:
+        return True
+    if plan is None:
+        return now >= session.reported_at + PATIENCE_SECONDS
+    return plan.fixed_through < plan.terms.slot_at(now)
+
+
+def _within_share(session: Session, expected: Outlook, watts: int, now: float) -> Outlook:
+    most = session.metering.total_wh + _fits(watts, session.need, now)
+    if most >= expected.wh:
+        return expected
+    cost = expected.cost and share(expected.cost, most, expected.wh)
+    return replace(expected, wh=most, cost=cost, shortage=Shortage.SHARE, watts=watts)
 
 
 def quote(session: Session, home: Home, need: Need, now: float) -> Outlook | None:

@@ -8,6 +8,7 @@ from decimal import Decimal
 from itertools import groupby
 
 from aiohttp import web
+from msgspec.structs import asdict
 
 from charger_agent.logic.agent import charge_now_wh
 from charger_agent.logic.legs import car_watts
@@ -16,10 +17,11 @@ from charger_agent.logic.profile import Preferences, departures, next_need
 from charger_agent.logic.requests import ChangeNeed, SetPreferences, StartCharging, StopCharging
 from charger_agent.logic.session import Phase, Session
 from charger_agent.logic.stays import REPLUG_SECONDS
+from charger_agent.logic.whole_stay import changed_need, stay_need, wh_since_plug_in
 from charger_agent.view import Controls
 from charger_agent.web import forms
 from charger_agent.web.tonight import done_by, shortcuts, timeline
-from charger_agent.wording import REASONS, warning
+from charger_agent.wording import doubt, reason, street_notice, warning
 from protocol.billing import SMALLEST_LINE_WH, Statement
 from protocol.money import show
 from service.bill_view import check_label
@@ -63,6 +65,7 @@ class DriverPages:
             "title": self._title,
             "view": view,
             "session": agent.current,
+            "so_far": wh_since_plug_in(agent.current) if agent.current else 0,
             "zone": agent.home.zone,
         }
         shared |= {
@@ -87,7 +90,10 @@ class DriverPages:
         return self._page(
             request,
             "tonight",
-            reason=REASONS[session.reason],
+            reason=reason(session),
+            need=stay_need(session),
+            street=street_notice(session, zone, now),
+            doubt=doubt(session.need.must_price, agent.terms),
             expected=expected,
             warning=warning(expected, session.need, agent.terms.currency if agent.terms else ""),
             done_by=done_by(session, expected, agent.home, now),
@@ -98,20 +104,28 @@ class DriverPages:
     async def _need(self, request: web.Request) -> web.Response:
         given, view = await _fields(request), self._controls.snapshot()
         session, agent, zone = self._stay(given), view.agent, view.agent.home.zone
-        fields = forms.need_fields(session.need, agent.preferences, zone) | given
+        fields = forms.need_fields(stay_need(session), agent.preferences, zone) | given
         today = datetime.fromtimestamp(view.now, zone).date()
         days = [today + timedelta(ahead) for ahead in range(forms.LONGEST_PLAN_DAYS + 1)]
         try:
-            need = forms.read_need(fields, agent.preferences, zone, view.now)
+            asked = forms.read_need(fields, agent.preferences, zone, view.now)
         except ValueError as error:
             return self._page(request, "need", str(error), fields=fields, days=days)
+        need = changed_need(session, **asdict(asked))
         if request.method == "POST":
             await self._controls.submit(ChangeNeed(session.id, need))
             return self._site.go_to("/")
         quoted = quote(session, agent.home, need, view.now)
         warned = quoted and agent.terms and warning(quoted, need, agent.terms.currency)
         return self._page(
-            request, "need", fields=fields, days=days, need=need, quoted=quoted, warning=warned
+            request,
+            "need",
+            fields=fields,
+            days=days,
+            need=need,
+            quoted=quoted,
+            warning=warned,
+            doubt=doubt(need.must_price, agent.terms),
         )
 
     async def _charge_now(self, request: web.Request) -> web.Response:
@@ -127,7 +141,8 @@ class DriverPages:
         # The dearest slot that it will run through, so that the price shown is not passed.
         moments = (*range(int(view.now), int(until), 900), until)
         price = max(charge_now_price(session, terms, at) for at in moments) if terms else None
-        return self._page(request, "charge_now", wh=wh, until=until, price=price)
+        street = street_notice(session, view.agent.home.zone, view.now)
+        return self._page(request, "charge_now", wh=wh, until=until, price=price, street=street)
 
     async def _week(self, request: web.Request) -> web.Response:
         given, view = await _fields(request), self._controls.snapshot()
@@ -149,7 +164,10 @@ class DriverPages:
             own = next((each for each in week if each.weekday == number), None)
             fields[f"{day}_by"] = f"{own.minute // 60 % 24:02}:{own.minute % 60:02}" if own else ""
             fields |= forms.wish_fields(own or week[0], old, f"{day}_")
-        return self._page(request, "week", problem, fields=fields | given, days=DAY_NAMES)
+        question = doubt(max(each.must_price for each in week), agent.terms)
+        return self._page(
+            request, "week", problem, fields=fields | given, days=DAY_NAMES, doubt=question
+        )
 
     async def _bills(self, request: web.Request) -> web.Response:
         view = self._controls.snapshot()

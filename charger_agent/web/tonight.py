@@ -12,6 +12,7 @@ from charger_agent.logic.outlook import Outlook, Shortage, prices_of
 from charger_agent.logic.pacing import TRIAL_WH
 from charger_agent.logic.profile import Preferences
 from charger_agent.logic.session import ChargeNow, Session
+from charger_agent.logic.whole_stay import stay_need
 from charger_agent.web.forms import need_fields
 from charger_agent.wording import limit_that_buys
 from protocol.billing import energy_by_slot
@@ -67,6 +68,8 @@ def _charged_at(session: Session, wish: ChargeNow, home: Home, now: float) -> in
 def done_by(session: Session, expected: Outlook, home: Home, now: float) -> int | None:
     """When all that is expected will be in, if that is known."""
     plan = session.plan
+    if session.held_by_street or expected.shortage is Shortage.SHARE:
+        return None
     if wish := session.charge_now:
         return _charged_at(session, wish, home, now) if expected.wh <= wish.until_wh else None
     if plan is None or not session.answered:
@@ -82,7 +85,7 @@ def shortcuts(
     session: Session, expected: Outlook, preferences: Preferences, zone: tzinfo, now: float
 ) -> dict[str, str]:
     """Each label with the query that opens its quote."""
-    need = session.need
+    need = stay_need(session)
     more_wh = 6000 if preferences.unit == "kWh" else round(50_000 / preferences.distance_per_kwh)
     changes = {
         "1 hour earlier": replace(need, leave_at=need.leave_at - 3600),

@@ -3,10 +3,9 @@
 from collections.abc import Callable
 from datetime import tzinfo
 
-from msgspec.structs import replace
-
 from charger_agent.logic.requests import ChangeNeed, Request, StartCharging, StopCharging
 from charger_agent.logic.session import Session
+from charger_agent.logic.whole_stay import changed_need
 from protocol.parsing import InputError
 from service.local_time import TimeOfDay
 
@@ -15,7 +14,7 @@ Ask = Callable[[Session, float, tzinfo], Request]
 
 
 def need(by: TimeOfDay | None = None, kwh: float | None = None, up_to: int | None = None) -> Ask:
-    """What is not given stays."""
+    """What is not given stays. `kwh` counts from plug-in."""
 
     def ask(session: Session, now: float, zone: tzinfo) -> Request:
         asked = {
@@ -25,7 +24,7 @@ def need(by: TimeOfDay | None = None, kwh: float | None = None, up_to: int | Non
         }
         changes = {key: int(new) for key, new in asked.items() if new is not None}
         try:
-            changed = replace(session.need, **changes, holiday=False)
+            changed = changed_need(session, **changes, holiday=False)
         except ValueError as error:
             raise InputError(str(error)) from None
         if changed.leave_at <= now:

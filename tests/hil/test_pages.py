@@ -280,7 +280,7 @@ async def test_home_assistant_discovers_and_commands_the_charger(home, mosquitto
             lambda state: state.get("need") == 9 and "fairplug-home/home-01/availability" in seen,
         )
         configs = {t.split("/")[3]: json.loads(p) for t, p in seen.items() if t.endswith("config")}
-        assert len(configs) == len({each["unique_id"] for each in configs.values()}) == 9
+        assert len(configs) == len({each["unique_id"] for each in configs.values()}) == 12
         assert "state_class" not in configs["cost"]
         assert (configs["price"]["unit_of_measurement"], configs["energy"]["state_class"]) == (
             "JPY/kWh",
