@@ -8,22 +8,19 @@ import argparse
 import asyncio
 import contextlib
 import os
-import random
 import secrets
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import aiohttp
 import psycopg
 import yaml
-from msgspec.structs import replace
 from sqlalchemy import Engine, func, make_url, select
 
 from aggregator.ledger import schema
@@ -31,147 +28,21 @@ from aggregator.ledger.bills import find_bills
 from aggregator.ledger.chargers import EnrolledCharger, save_chargers
 from aggregator.ledger.database import open_database
 from aggregator.market.rules import Enrolment
+from benchmarks.fleet import EVENING, HOUR, MIDNIGHT, NIGHT_HOURS, UNIT_WH, Fleet, until
+from benchmarks.leasing_fleet import LeasingFleet
 from benchmarks.report import Report
-from protocol import messages
-from protocol.billing import draw_up
-from protocol.link import Broker, Link
-from protocol.messages import (
-    Ack,
-    Bill,
-    Demand,
-    Hello,
-    Leg,
-    Metering,
-    Plan,
-    Reading,
-    Update,
-    Verdict,
-)
-from protocol.wire import charger_of, decode_down, encode, subscription
+from protocol.link import Broker
 from service.address import free_port
 from service.clock import SharedClock
 from service.local_time import iso_utc
 from service.logs import LogSettings, configure_logging
 from service.tasks import running
 
-HOUR = 3600
-MIDNIGHT = 20_000 * 24 * HOUR
-EVENING = MIDNIGHT + 19 * HOUR
-NIGHT_HOURS = 12
-UNITS, UNIT_WH = 4, 3000
-CAR_WATTS = (3700, 7400, 11_000)
 CAP_WATTS = 12_000
 GATE_SECONDS = 60
-UPDATE_SECONDS = 300
-PATIENCE_SECONDS = 180
+LIMIT_WATTS_EACH = 1500
+"""The cars need two thirds of what this lets through in the night."""
 PAGES = ("/", "/api/v1/overview", "/chargers", "/api/v1/sessions", "/metrics")
-
-
-class Fleet:
-    """Chargers on one connection. They repeat what is unanswered, as agents do."""
-
-    def __init__(self, broker: Broker, names: list[str]) -> None:
-        self.link = Link(broker, "fleet", subscription("+", "down"), self._on_message)
-        self.names = names
-        self.updates: dict[str, Update] = {}
-        self.plans: dict[str, Plan] = {}
-        self.bills: dict[str, Bill] = {}
-        self.commanded: defaultdict[int, set[str]] = defaultdict(set)
-        """By slot: who has had its command. A car may be planned for again within the slot."""
-        self.new_plans = 0
-        self.counts: Counter[str] = Counter()
-        self.sizes: Counter[str] = Counter()
-
-    def greet(self, now: int) -> None:
-        for name in self.names:
-            self._ask(name, Hello(sent_at=now))
-
-    def plug_in(self, now: int) -> None:
-        chance = random.Random(0)
-        for name in self.names:
-            extra, must = sorted(chance.randint(60, 300) * 10**6 + 1 for _ in range(2))
-            report = messages.Report(
-                revision=0,
-                leave_at=EVENING + NIGHT_HOURS * HOUR,
-                values=(must,) * (UNITS - 1) + (extra,),
-                demands=(Demand((UNITS - 1) * UNIT_WH, must), Demand(UNIT_WH, extra)),
-            )
-            watts = chance.choice(CAR_WATTS)
-            leg = Leg(report.revision, now, report.leave_at, watts, 0)
-            self.updates[name] = Update(
-                session=f"{chance.getrandbits(128):032x}",
-                seq=0,
-                metering=Metering(plugged_at=now, start_wh=1_000_000, legs=(leg,)),
-                report=report,
-                at=now,
-                car_watts=watts,
-            )
-            self._ask(name, self.updates[name])
-
-    def read_meters(self, now: int, *, leaving: bool) -> None:
-        """Each car has taken what it was told to."""
-        for name, old in self.updates.items():
-            due = [each.wh for each in self.plans[name].targets if each.slot < now / HOUR]
-            reading = Reading(now, old.metering.start_wh + max([old.metering.total_wh, *due]))
-            readings = (*old.metering.readings, reading)
-            metering = replace(old.metering, readings=readings, left_at=now if leaving else None)
-            self.updates[name] = replace(old, seq=old.seq + 1, metering=metering, at=now)
-            self._ask(name, self.updates[name])
-
-    def _ask(self, name: str, message: Hello | Update) -> None:
-        self._count(*encode(name, message))
-        self.link.repeat(name, "question", message)
-
-    def _answer(self, name: str, message: Ack | Verdict) -> None:
-        self._count(*encode(name, message))
-        self.link.send(name, message)
-
-    def _on_message(self, topic: str, payload: bytes) -> None:
-        self._count(topic, payload)
-        name, message = charger_of(topic), decode_down(topic, payload)
-        if isinstance(message, Plan):
-            if name not in self.plans or message.seq > self.plans[name].seq:
-                self.plans[name] = message
-                self.commanded[message.fixed_through].add(name)
-                self.new_plans += 1
-            self._answer(name, Ack(session=message.session, seq=message.seq))
-        elif isinstance(message, Bill):
-            self.bills[name] = message
-            differences = () if self._is_right(name, message) else ("another total",)
-            self._answer(name, Verdict(session=message.session, differences=differences))
-        elif isinstance(message, messages.Receipt):
-            if message.seq == self.updates[name].seq:
-                self.link.repeat(name, "question", None)
-        elif isinstance(message, messages.Welcome) and name not in self.updates:
-            self.link.repeat(name, "question", None)
-
-    def _is_right(self, name: str, bill: Bill) -> bool:
-        prices = {each.slot: each.prices for each in bill.prices}
-        metering = self.updates[name].metering
-        ours = draw_up(
-            bill.session, bill.terms, metering, bill.first_slot, bill.last_slot, prices, bill.shared
-        )
-        return ours.total == bill.total
-
-    def _count(self, topic: str, payload: bytes) -> None:
-        kind = topic.rpartition("/")[2]
-        self.counts[kind] += 1
-        self.sizes[kind] += 5 + len(topic) + len(payload)  # With MQTT's own header.
-
-    def bytes_a_day(self) -> int:
-        hellos = 24 * HOUR // messages.HELLO_SECONDS
-        updates = 2 + NIGHT_HOURS + UNITS * HOUR // UPDATE_SECONDS
-        exchanges = {
-            ("hello", "welcome"): hellos,
-            ("update", "receipt"): updates,
-            ("plan", "ack"): 1 + NIGHT_HOURS,
-            ("bill", "verdict"): 1,
-        }
-        return sum(
-            times * self.sizes[kind] // self.counts[kind]
-            for pair, times in exchanges.items()
-            for kind in pair
-        )
 
 
 @dataclass
@@ -184,12 +55,8 @@ class Outcome:
     billing: float = 0
     lost: int = 0
     megabytes: float = 0
-
-
-async def until(condition: Callable[[], object], pause: float = 0.01) -> None:
-    async with asyncio.timeout(PATIENCE_SECONDS):
-        while not await asyncio.to_thread(condition):  # noqa: ASYNC110
-            await asyncio.sleep(pause)
+    lease_traffic: tuple[float, float] = (0, 0)
+    """Messages and bytes, for each second on the market's clock."""
 
 
 async def play(outcome: Outcome, engine: Engine, clock: SharedClock, hours: int, web: str) -> None:
@@ -216,15 +83,17 @@ async def play(outcome: Outcome, engine: Engine, clock: SharedClock, hours: int,
     outcome.plugging_in = time.perf_counter() - started
 
     end = EVENING + hours * HOUR
+    await fleet.settle()
+    since, count, total = clock.now(), fleet.counts["lease"], fleet.sizes["lease"]
     for start in range(EVENING, end, HOUR):
+        await fleet.live_until(clock, start - GATE_SECONDS)
         started = time.perf_counter()
-        clock.set(start - GATE_SECONDS)
         await acknowledged(start // HOUR)
         outcome.gates.append(time.perf_counter() - started)
+        await fleet.live_until(clock, start)
         started = time.perf_counter()
-        clock.set(start)
         fleet.read_meters(start, leaving=False)
-        await until(lambda: fleet.link.all_answered)
+        await fleet.settle()
         outcome.updates.append(time.perf_counter() - started)
 
     async with aiohttp.ClientSession(web, headers={"Authorization": "Bearer benchmark"}) as client:
@@ -234,8 +103,10 @@ async def play(outcome: Outcome, engine: Engine, clock: SharedClock, hours: int,
                 await response.read()
             outcome.pages[path] = time.perf_counter() - started
 
+    await fleet.live_until(clock, leaving := end - 2 * GATE_SECONDS)
+    count, total = fleet.counts["lease"] - count, fleet.sizes["lease"] - total
+    outcome.lease_traffic = count / (leaving - since), total / (leaving - since)
     started = time.perf_counter()
-    clock.set(leaving := end - 2 * GATE_SECONDS)
     fleet.read_meters(leaving, leaving=True)
     await until(lambda: len(fleet.bills) == size)
     await stored(schema.bills.c.differences.is_not(None))
@@ -275,11 +146,12 @@ def scratch_database(url: str) -> Iterator[str]:
             db.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
 
-def write_settings(folder: Path, size: int, **more: object) -> Path:
+def write_settings(folder: Path, size: int, limited: bool, **more: object) -> Path:
     starts = [MIDNIGHT + hour * HOUR for hour in range(-48, 120)]
     rows = [f"{iso_utc(s)},{iso_utc(s + HOUR)},{10 + (s // HOUR - 3) % 24 / 2}" for s in starts]
     (folder / "prices.csv").write_text("\n".join(["start,end,price", *rows, ""]))
     (folder / "password").write_text("benchmark\n")
+    limit = {"limit_kw": LIMIT_WATTS_EACH * size / 1000}
     market = {
         "name": "town",
         "currency": "JPY",
@@ -287,14 +159,14 @@ def write_settings(folder: Path, size: int, **more: object) -> Path:
         "standard_rate": 31,
         "gate_seconds": GATE_SECONDS,
         "prices": {"file": "prices.csv"},
-        "supply": {"extra_car_cost": f"{20 / size:f}", "limit_kw": 2 * size},
+        "supply": {"extra_car_cost": f"{20 / size:f}"} | (limit if limited else {}),
     }
     file = folder / "aggregator.yaml"
     file.write_text(yaml.safe_dump({"markets": [market], "clock_file": "clock.json", **more}))
     return file
 
 
-async def measure(size: int, hours: int, postgres: str | None) -> Outcome:
+async def measure(size: int, hours: int, postgres: str | None, *, limited: bool = False) -> Outcome:
     mosquitto = shutil.which("mosquitto", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
     if mosquitto is None:
         sys.exit("This benchmark needs the system package mosquitto.")
@@ -323,6 +195,7 @@ async def measure(size: int, hours: int, postgres: str | None) -> Outcome:
         file = write_settings(
             folder,
             size,
+            limited,
             broker={"host": broker.host, "port": broker.port},
             web={"listen": web, "password_file": "password"},
             **{"postgres" if postgres else "ledger": str(place)},
@@ -333,7 +206,7 @@ async def measure(size: int, hours: int, postgres: str | None) -> Outcome:
         )
         await until(lambda: "broker connected" in log.read_text())
 
-        outcome = Outcome(Fleet(broker, names))
+        outcome = Outcome(LeasingFleet(broker, names, clock) if limited else Fleet(broker, names))
         async with running(outcome.fleet.link.run()):
             await until(outcome.fleet.link.connected.is_set)
             await play(outcome, engine, clock, hours, f"http://{web}")
@@ -349,7 +222,12 @@ def peak_megabytes(pid: int) -> float:
 def tell(report: Report, outcome: Outcome) -> None:
     fleet, size = outcome.fleet, len(outcome.fleet.names)
     gates = ", ".join(f"{each:.1f}" for each in outcome.gates)
-    report.figure(f"{size:,} chargers")
+    limit = LIMIT_WATTS_EACH * size
+    if isinstance(fleet, LeasingFleet):
+        report.figure(f"{size:,} chargers, under a limit of {limit / 1000:,.0f} kW")
+        report.figure(f"  peak: {fleet.peak_watts / 1000:,.1f} kW", 0 < fleet.peak_watts <= limit)
+    else:
+        report.figure(f"{size:,} chargers, with no limit")
     report.figure(
         f"  gate to the last acknowledgement stored: {gates} s (target: under 36)",
         max(outcome.gates) < 36,
@@ -361,6 +239,12 @@ def tell(report: Report, outcome: Outcome) -> None:
         f"  all at once: plug in {outcome.plugging_in:.1f} s, "
         f"send a reading {max(outcome.updates):.1f} s, leave and be billed {outcome.billing:.1f} s"
     )
+    count, total = (size * each / (24 * HOUR) for each in fleet.a_day())
+    leases, lease_bytes = outcome.lease_traffic
+    report.figure(
+        f"  traffic a second: {count + leases:,.1f} messages and {total + lease_bytes:,.0f} bytes, "
+        f"of which leases are {leases:,.1f} and {lease_bytes:,.0f}"
+    )
     pages = ", ".join(f"{path} {1000 * took:.0f} ms" for path, took in outcome.pages.items())
     report.figure(f"  {pages} (target: under 2 s)", max(outcome.pages.values()) < 2)
     report.figure(f"  the aggregator's peak memory: {outcome.megabytes:.0f} MB")
@@ -369,21 +253,32 @@ def tell(report: Report, outcome: Outcome) -> None:
 async def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--postgres", metavar="URL")
-    postgres = parser.parse_args().postgres
+    parser.add_argument("--chargers", type=int, help="only this many, without and with a limit")
+    flags = parser.parse_args()
+    if flags.chargers is not None and flags.chargers < 10:
+        parser.error("--chargers: expected 10 or more")
     configure_logging(LogSettings(level="warning"))
     report = Report()
+    if flags.chargers:
+        tell(report, await measure(flags.chargers, 3, flags.postgres))
+    else:
+        await without_a_limit(report, flags.postgres)
+    tell(report, await measure(flags.chargers or 10_000, 3, flags.postgres, limited=True))
+    report.finish()
+
+
+async def without_a_limit(report: Report, postgres: str | None) -> None:
     night = await measure(100, NIGHT_HOURS, postgres)
     report.figure(f"100 chargers, a whole night: {night.lost} bills lost or wrong", not night.lost)
     sizes = ", ".join(f"{k} {n // night.fleet.counts[k]}" for k, n in night.fleet.sizes.items())
     report.figure(f"  mean bytes: {sizes}")
-    report.figure(f"  so {night.fleet.bytes_a_day():,} bytes per charger per day")
+    report.figure(f"  so {night.fleet.a_day()[1]:,} bytes per charger per day")
     slowest = []
     for size in (1000, 10_000):
         tell(report, outcome := await measure(size, 3, postgres))
         slowest.append(max(outcome.gates))
     growth = slowest[1] / slowest[0]
     report.figure(f"10 times the chargers take {growth:.1f} times as long (under 15)", growth < 15)
-    report.finish()
 
 
 if __name__ == "__main__":
