@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from aggregator.costs.supply import SupplyModel, cost_of_energy
+from aggregator.costs.supply import cost_of_energy
 from aggregator.ledger.bills import IssuedBill, find_bills
 from aggregator.ledger.database import open_database
 from charger_agent.logic.rollover import SLACK_WH
@@ -14,6 +14,7 @@ from charger_agent.store import Store
 from protocol.money import MILLION
 from protocol.terms import Terms
 from simulation.demo.foresight import Charge, least_cost
+from simulation.demo.gauge import Gauge
 from simulation.demo.street import Home, Neighbourhood
 
 
@@ -33,6 +34,7 @@ class Results:
     """Of that energy, at the drivers' own limits."""
     served: int
     """The homes that got their must-have energy."""
+    gauge: Gauge
 
     @property
     def revenue(self) -> int:
@@ -53,12 +55,15 @@ class Results:
             "billed_kwh": sum(each.bill.billed_wh for each in self.bills) / 1000,
             "must_have_met": self.served,
             "efficiency": round(self.efficiency, 5),
+            "limit_kw": self.gauge.limit_watts / 1000,
+            "peak_kw": round(self.gauge.peak_watts / 1000, 3),
+            "longest_over_seconds": self.gauge.longest_over_seconds,
         }
 
 
 def gather(street: Neighbourhood) -> Results:
     market = street.settings.markets[0]
-    terms, costs = market.terms, supply_model(street)
+    terms, costs = market.terms, street.supply
     engine = open_database(street.settings.database)
     bills = sorted(find_bills(engine), key=lambda each: each.charger)
     engine.dispose()
@@ -89,12 +94,8 @@ def gather(street: Neighbourhood) -> Results:
         least_cost=least_cost(charges, curves, limits, terms.unit_wh),
         value=sum(map(_value, street.homes)),
         served=sum(h.metered_wh >= 1000 * h.resident.must_kwh - SLACK_WH for h in street.homes),
+        gauge=street.gauge,
     )
-
-
-def supply_model(street: Neighbourhood) -> SupplyModel:
-    market = street.settings.markets[0]
-    return SupplyModel(street.cast.prices, market.supply, market.terms, market.timezone)
 
 
 def _sessions(street: Neighbourhood, home: Home) -> list[Session]:

@@ -9,7 +9,7 @@ from protocol.money import show
 from service.bill_view import check_label
 from service.local_time import show_time
 from service.terminal import kwh, table
-from simulation.demo.results import Results, supply_model
+from simulation.demo.results import Results
 from simulation.demo.street import Home, Neighbourhood, Street
 
 MOST_ROWS = 24
@@ -20,7 +20,7 @@ _BARS = "▁▂▃▄▅▆▇█"
 def headline(street: Street) -> Text:
     clock = show_time(street.clock.now(), street.cast.zone, "%a %d %b %Y, %H:%M")
     cars = sum(home.wallbox.car is not None for home in street.homes)
-    load = sum(home.wallbox.power_w for home in street.homes) / 1000
+    load = street.watts / 1000
     return Text(f"{clock}   {cars} plugged in, drawing {load:.0f} kW", "bold")
 
 
@@ -45,7 +45,7 @@ def street_view(street: Street) -> Group:
 
 
 def _price_bars(street: Street, slots: range) -> Text:
-    prices = [costs.costs[-1] for costs in map(supply_model(street), slots)]
+    prices = [costs.costs[-1] for costs in map(street.supply, slots)]
     low, span = min(prices), max(prices) - min(prices) or 1
     return Text("".join(2 * _BARS[7 * (price - low) // span] for price in prices), "yellow")
 
@@ -92,7 +92,7 @@ def results_view(street: Neighbourhood, results: Results) -> Group:
     def amount_of(millionths: int) -> str:
         return show(millionths, currency) + money
 
-    cost, at_once = results.cost, results.cost_at_once
+    cost, at_once, gauge = results.cost, results.cost_at_once, results.gauge
     saving = f" ({1 - cost / at_once:.0%} less)" if 0 <= cost < at_once else ""
     lines = [
         f"Energy   {kwh(results.metered_wh)} kWh metered; {results.verified} of "
@@ -101,6 +101,9 @@ def results_view(street: Neighbourhood, results: Results) -> Group:
         f"Cost     {amount_of(cost)}, against {amount_of(at_once)} for charging at once{saving}",
         f"Peak     {results.peak_wh / 1000:.0f} kWh in an hour, against "
         f"{results.peak_wh_at_once / 1000:.0f} for charging at once",
+        f"Limit    {gauge.limit_watts / 1000:.1f} kW; the meters, less solar, peaked at "
+        f"{gauge.peak_watts / 1000:.1f} kW; longest time over: "
+        f"{gauge.longest_over_seconds:.0f} s",
         f"Margin   {amount_of(results.revenue - cost)} on bills of {amount_of(results.revenue)}",
         f"Welfare  {results.efficiency:.1%} of the optimum for the same energy, with foresight",
     ]

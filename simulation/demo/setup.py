@@ -22,6 +22,11 @@ POLL_SECONDS = 120
 """Slow, to keep a fast clock cheap. The agent still wakes on time for each stop."""
 
 
+def limit_watts(cast: Cast) -> int:
+    """Under half of what the cars of a street of three or more could draw together."""
+    return 3000 + 2500 * len(cast.residents)
+
+
 def write_aggregator(folder: Path, cast: Cast, broker_port: int, **more: object) -> Path:
     rows = ["start,end,price"]
     first = cast.prices.intervals[0].start // HOUR * HOUR
@@ -43,7 +48,7 @@ def write_aggregator(folder: Path, cast: Cast, broker_port: int, **more: object)
                 {"from": "10:00", "to": "15:00", "kw": 6 * size},
                 {"from": "15:00", "to": "16:00", "kw": 3 * size},
             ],
-            "limit_kw": 30 * size + 3,
+            "limit_kw": limit_watts(cast) / 1000,
             "extra_car_cost": f"{cast.scaled(0.03 / size):f}",
         },
     }

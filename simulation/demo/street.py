@@ -13,6 +13,7 @@ from copy import copy
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from aggregator.costs.supply import SupplyModel
 from aggregator.daemon import AggregatorDaemon
 from aggregator.settings import AggregatorSettings
 from charger_agent.daemon import AgentDaemon
@@ -25,8 +26,10 @@ from service.address import free_port
 from service.settings import load_settings
 from service.tasks import running
 from simulation.demo.cast import Cast, Resident
-from simulation.demo.setup import POLL_SECONDS, write_agent, write_aggregator
-from simulation.stepped_clock import SteppedClock
+from simulation.demo.gauge import Gauge
+from simulation.demo.post import Post
+from simulation.demo.setup import POLL_SECONDS, limit_watts, write_agent, write_aggregator
+from simulation.demo.stepped_daemon import StreetClock
 
 STALL_SECONDS = 300
 """Real time after which a step that has not finished is taken to be stuck."""
@@ -58,6 +61,25 @@ class Neighbourhood:
     settings: AggregatorSettings
     folder: Path
     homes: list[Home]
+    gauge: Gauge = field(init=False)
+    supply: SupplyModel = field(init=False)
+
+    def __post_init__(self) -> None:
+        market = self.settings.markets[0]
+        self.supply = SupplyModel(self.cast.prices, market.supply, market.terms, market.timezone)
+        self.gauge = Gauge(limit_watts(self.cast))
+
+    @property
+    def watts(self) -> float:
+        return sum(home.wallbox.power_w for home in self.homes)
+
+    def note(self, start: float, end: float, watts: float) -> None:
+        """A step, which began at `watts`. Nothing is commanded within one, so power only falls."""
+        slot = self.settings.markets[0].terms.slot_at(start)
+        solar = (self.supply.limit_watts(slot) or 0) - self.gauge.limit_watts
+        self.gauge.note(max(watts, self.watts) - solar, end - start)
+        for home in self.homes:
+            home.energy[slot] += home.metered_wh - home.energy.total()
 
     @property
     def closes(self) -> int:
@@ -67,10 +89,11 @@ class Neighbourhood:
 
 @dataclass
 class Street(Neighbourhood):
-    clock: SteppedClock
+    clock: StreetClock
     aggregator: AggregatorDaemon
     agents: dict[str, AgentDaemon] = field(default_factory=dict)
     tasks: list[asyncio.Task[None]] = field(default_factory=list)
+    post: Post = field(default_factory=Post)
     _turn: asyncio.Lock = field(default_factory=asyncio.Lock)
 
     async def step(self, latest: float = math.inf) -> None:
@@ -81,9 +104,10 @@ class Street(Neighbourhood):
             departures = [_daily(home.resident.leaves, now) for home in self.homes]
             latest = min(latest, terms.start_of(terms.slot_at(now) + 1))
             moment = max(now, min(latest, self.clock.next_alarm, *arrivals, *departures))
+            watts = self.watts
             self.clock.move_to(moment := -(-moment // TICK_SECONDS) * TICK_SECONDS)
+            self.note(now, moment, watts)
             for home, arrives, leaves in zip(self.homes, arrivals, departures, strict=True):
-                home.energy[terms.slot_at(now)] += home.metered_wh - home.energy.total()
                 if arrives <= moment and home.wallbox.car is None:
                     home.wallbox.plug_in(copy(home.resident.car))
                 elif leaves <= moment:
@@ -114,10 +138,13 @@ class Street(Neighbourhood):
             if time.monotonic() > deadline:
                 raise TimeoutError("the street's daemons stopped answering each other")
             await asyncio.sleep(0.001)
+        self.post.clear()
 
     def _at_rest(self) -> bool:
         links = [self.aggregator.link, *(agent.link for agent in self.agents.values())]
         loops = len(links) + 1  # The aggregator's second is its price feed.
+        if any(topic.endswith("/lease") for topic, _ in self.post.sent - self.post.heard):
+            return False
         return self.clock.asleep == loops and all(
             link and link.connected.is_set() and link.all_answered for link in links
         )
@@ -125,7 +152,7 @@ class Street(Neighbourhood):
 
 @contextlib.asynccontextmanager
 async def open_street(cast: Cast, folder: Path) -> AsyncIterator[Street]:
-    clock, port = SteppedClock(cast.opens), free_port()
+    clock, port = StreetClock(cast.opens), free_port()
     settings = load_settings(write_aggregator(folder, cast, port), AggregatorSettings)
     street = Street(cast, settings, folder, [], clock, AggregatorDaemon(settings, clock))
     async with contextlib.AsyncExitStack() as stack:
@@ -140,8 +167,11 @@ async def open_street(cast: Cast, folder: Path) -> AsyncIterator[Street]:
             files[resident.name] = write_agent(folder, cast, resident, port, modbus_port)
         await start(street.aggregator.run())
         await street.settle()
+        assert street.aggregator.link is not None
+        street.post.watch(street.aggregator.link)
         for name, file in files.items():
             street.agents[name] = AgentDaemon(load_settings(file, AgentSettings), clock)
+            street.post.watch(street.agents[name].link)
             await start(street.agents[name].run())
         await street.settle()
         yield street

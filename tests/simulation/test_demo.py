@@ -7,6 +7,7 @@ import pytest
 
 from aggregator.mechanism import CostCurve
 from simulation.demo.foresight import Charge, least_cost
+from simulation.demo.gauge import Gauge
 from tests.support.commands import fairplug
 
 
@@ -27,6 +28,17 @@ def test_every_session_has_one_verified_bill_for_what_was_metered(day):
     assert line["billed_kwh"] == line["metered_kwh"] > 30
     assert line["must_have_met"] == 5
     assert 0.98 < line["efficiency"] <= 1
+    assert line["longest_over_seconds"] <= 10
+
+
+def test_the_gauge_times_each_unbroken_spell_over_the_limit():
+    gauge = Gauge(10_000)
+    for watts, seconds in [(11_000, 5), (10_000, 60), (30_000, 0), (12_000, 5), (10_500, 5)]:
+        gauge.note(watts, seconds)
+    assert (gauge.peak_watts, gauge.longest_over_seconds, gauge.held) == (12_000, 10, True)
+    gauge.note(0, 0)
+    gauge.note(10_001, 5)
+    assert not gauge.held
 
 
 @pytest.mark.parametrize(("limits", "cost"), [({}, 10 + 20 + 20), ({1: 3000}, 10 + 20 + 90)])
@@ -72,6 +84,8 @@ def test_real_processes_are_killed_and_nothing_is_lost(tmp_path):
     flags = ("--headless", "--json", "--faults", "--homes", 3, "--seed", 2, "--keep", tmp_path)
     line = json.loads(fairplug("sim", "demo", *flags).stdout)
     assert line["faults"] == 8
+    assert line["peak_kw"] > 0.9 * line["limit_kw"] == 0.9 * 10.5
+    assert line["longest_over_seconds"] <= 10
     assert line["sessions"] == line["bills"] == line["bills_verified"] == 3
     assert line["billed_kwh"] == line["metered_kwh"] > 10
     said = fairplug("aggregator", "verify", "-s", tmp_path / "aggregator.yaml").stdout
