@@ -156,7 +156,10 @@ class AgentDesk:
             return None
         command = replace(command, failsafe_amps=tenant.failsafe_amps(now))
         tenant.note_attempt(watts := self._most_watts(command))
-        review_at = min(command.review_at, tenant.next_review(uptime, now, watts))
+        review_at = min(
+            command.review_at,
+            tenant.next_review(uptime, now, watts, self.agent.current is not None),
+        )
         return replace(command, review_at=review_at)
 
     def _most_watts(self, command: Command) -> int:

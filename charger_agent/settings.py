@@ -30,6 +30,7 @@ class AgentSettings(Section, frozen=True, kw_only=True):
     meter: DeviceSettings | None = None
     wiring: Wiring = Wiring()
     car: CarSettings = CarSettings()
+    street_has_limit: bool = False
     power_limit: LimitSettings = LimitSettings()
     house: HouseSettings | None = None
     timezone: ZoneInfo
@@ -62,4 +63,5 @@ class AgentSettings(Section, frozen=True, kw_only=True):
             self.car,
             self.debounce_seconds,
             self.wallbox.failsafe_amps,
+            self.street_has_limit,
         )

@@ -11,6 +11,12 @@ class SteppedClock(Clock):
         self._time = start
         self._sleepers: dict[asyncio.Event, float] = {}
 
+    def uptime(self) -> float:
+        return self.now()
+
+    def synchronised(self) -> bool:
+        return True
+
     def now(self) -> float:
         return self._time
 

@@ -68,6 +68,8 @@ def agent_settings(
         broker["ca"] = authority
     known = {"charger": charger.name, "label": charger.label, "broker": broker}
     known |= {"store": "agent.db", "timezone": market.timezone.key}
+    if market.supply.limit_kw is not None:
+        known["street_has_limit"] = True
     limit = to_decimal(market.standard_rate * 3 // 2)
     heading = "# Save this as agent.yaml. It holds the charger's password.\n"
     heading += "# Every key is explained in docs/settings.md, in Fairplug's source.\n"

@@ -11,16 +11,15 @@ from dataclasses import replace
 from aggregator.market import household, legs
 from aggregator.market.claims import Claim, claim_for
 from aggregator.market.energy import busy_until, expected_wh
+from aggregator.market.limit.reserve import schedule_with_reserve
 from aggregator.market.limit.street import Street
 from aggregator.market.plans import issue_plan, targets_for
 from aggregator.market.prices import PriceList
 from aggregator.market.session import Session
 from aggregator.mechanism import Futures, Supply
-from aggregator.mechanism.energy_schedule import NO_LIMIT, Feeder, schedule_energy
+from aggregator.mechanism.energy_schedule import NO_LIMIT, Feeder
 from protocol.menu import Shared, cheapest
 from protocol.terms import Terms
-
-USABLE = 0.95
 
 Watts = dict[int, float]
 """By slot."""
@@ -107,11 +106,10 @@ class Planner:
         ends = [job.first_slot + len(job.room) for job in jobs]
         ends += [each.departure + 1 for future in futures for each in future]
         slots = range(self._terms.slot_at(begin), max(ends))
-        feeder = self._feeder(slots, begin)
-        cautious = self._with_reserve(feeder)
-        placed, expected = schedule_energy(cautious, jobs, futures)
-        if cautious != feeder and any(each.blocked_wh for each in placed):
-            placed, expected = schedule_energy(feeder, jobs, futures)
+        feeder, silent_watts = self._feeder(slots, begin), self._street.lessor.silent_watts
+        placed, expected = schedule_with_reserve(
+            feeder, jobs, futures, silent_watts, self._terms.tier_watts
+        )
         if futures:
             hours = self._terms.slot_seconds / 3600
             self._expected = {s: wh / hours for s, wh in zip(slots, expected, strict=True)}
@@ -138,15 +136,6 @@ class Planner:
             tiers.append(int(hours * terms.tier_watts))
             taken.append(max(0, round(hours * watts)))
         return Feeder(Supply(slots.start, curves), terms.unit_wh, tiers, taken, limits)
-
-    def _with_reserve(self, feeder: Feeder) -> Feeder:
-        """Whole amps never quite fill a limit, and what is set aside is lost, so later slots keep
-        a reserve. The first has none: what it fails to bring can still be made up."""
-        power, hours = self._street.lessor.power, self._terms.slot_seconds / 3600
-        set_aside = hours * power.set_aside if power else 0
-        first, *later = feeder.limit_wh
-        later = [wh if wh == NO_LIMIT else max(0, int(USABLE * wh - set_aside)) for wh in later]
-        return replace(feeder, limit_wh=[first, *later])
 
     def _differ(self, claim: Claim, targets: dict[int, int]) -> bool:
         """In a slot that is commanded. The next gate sends the rest anyway."""

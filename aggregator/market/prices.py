@@ -56,7 +56,8 @@ class PriceList:
         return self._open_costs.setdefault(slot, self._costs(slot))
 
     def limit_watts(self, slot: int) -> int | None:
-        curve = self.costs(slot)
+        """By today's settings, even in a slot that was priced under others."""
+        curve = self._open_costs.get(slot) or self._open_costs.setdefault(slot, self._costs(slot))
         if curve.limit is None:
             return None
         return curve.limit_watts or round(curve.limit * self._rules.terms.tier_watts)

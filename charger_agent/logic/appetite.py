@@ -4,7 +4,7 @@ import math
 
 from msgspec import Struct
 
-from charger_agent.logic.car import STEADY_SHARE
+from charger_agent.logic.car import STEADY_SECONDS, STEADY_SHARE
 
 SETTLED_SECONDS = 90
 """Longer than a wallbox takes between two samples, so that a ramp cannot pass for steady."""
@@ -16,6 +16,8 @@ PHASE_LEEWAY = 0.15
 
 class Appetite(Struct):
     phases: int | None = None
+    likely_phases: int | None = None
+    """Known sooner, and good enough to plan with."""
     content_watts: float | None = None
     """What it takes, where that is less than it is offered."""
     run: tuple[float, int, float] | None = None
@@ -39,13 +41,16 @@ class Appetite(Struct):
             return
         phases = max(1, math.ceil(watts / (amps * volts) - PHASE_LEEWAY))
         if self.phases and phases > self.phases:
-            self.phases = None
+            self.phases = self.likely_phases = None
         if self.content_watts and watts > self.content_watts + 0.4 * volts:
             self.content_watts = None
         if not self.run or self.run[1] != amps or abs(watts - self.run[2]) > STEADY_SHARE * watts:
             self.run = now, amps, watts
-        elif now >= self.run[0] + SETTLED_SECONDS:
-            self.phases = max(phases, self.phases or 1)
+        elif now < self.run[0] + SETTLED_SECONDS:
+            if now >= self.run[0] + STEADY_SECONDS:
+                self.likely_phases = max(phases, self.likely_phases or 1)
+        else:
+            self.phases = self.likely_phases = max(phases, self.phases or 1)
             if watts < (amps - 1.5) * volts * self.phases:
                 self.content_watts = watts
 
@@ -55,5 +60,7 @@ class Appetite(Struct):
 
     def next_review(self, now: float) -> float:
         times = [self.retry_at, (self.unused_since or math.inf) + UNUSED_SECONDS]
-        times.append(self.run[0] + SETTLED_SECONDS if self.run else math.inf)
+        if self.run:
+            times.append(self.run[0] + SETTLED_SECONDS)
+            times.append(math.inf if self.likely_phases else self.run[0] + STEADY_SECONDS)
         return min((each for each in times if each > now), default=math.inf)

@@ -31,6 +31,9 @@ class Arbiter(Moment):
         return self.charge(wish.until_wh - self.session.metering.total_wh, Reason.CHARGE_NOW)
 
     def _plan(self) -> Command | None:
+        if self.session.share is not None:  # A trial may have to wait, and must hold up no plan.
+            command = pacing.follow_plan(self)
+            return command if command and command.amps else pacing.try_the_car(self) or command
         return pacing.try_the_car(self) or pacing.follow_plan(self)
 
     def _fallback(self) -> Command | None:

@@ -94,6 +94,10 @@ class CarWatch(Struct):
             self.trials, self.trial_ends = self.trials + 1, now + TRIAL_SECONDS
         return now < self.trial_ends
 
+    def put_off_trial(self) -> None:
+        """It has not begun, as there is no power for it yet."""
+        self.trials, self.trial_ends = max(0, self.trials - 1), 0
+
     def next_review(self, now: float) -> float:
         """When it would have been steady, or seem asleep or full, if nothing changed."""
         times = [self.run[0] + STEADY_SECONDS] if self.run and not self.steady else []

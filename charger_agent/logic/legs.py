@@ -30,7 +30,7 @@ _IDLE = (Reason.SOON, Reason.LATER, Reason.SHORT, Reason.DONE, Reason.NO_PLAN, R
 
 def car_watts(session: Session, home: Home) -> int:
     """What the car can be counted on to take."""
-    phases = home.wiring.volts * home.wiring.max_amps * (session.appetite.phases or 0)
+    phases = home.wiring.volts * home.wiring.max_amps * (session.appetite.likely_phases or 0)
     known = (home.most_watts, session.car.watts, session.held_watts, phases)
     return round(min(each for each in known if each))
 

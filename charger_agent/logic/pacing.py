@@ -73,7 +73,8 @@ def _paced(at: Moment, plan: Plan, target: Target, seconds: float, going_on: boo
     watts = min(full, amp_seconds * at.watts_per_amp / max(1, seconds))
     if (target.watts >= FULL_SHARE * full and not going_on) or seconds <= 0:
         return _towards(at, target, at.top_amps, watts)
-    if seconds < STEADY_SECONDS and at.session.reason is Reason.PLAN and at.session.car.amps:
+    own_pace = at.session.reason is Reason.PLAN and at.session.share is None
+    if seconds < STEADY_SECONDS and own_pace and at.session.car.amps:
         return _towards(at, target, at.session.car.amps, min(watts, at.session.owed_watts))
     amps = min(at.top_amps, math.ceil(amp_seconds / seconds - 0.02))
     command = _towards(at, target, at.top_amps if watts >= full else amps, watts)

@@ -13,6 +13,8 @@ from charger_agent.logic.tenant import Access
 from protocol.messages import Rank, Want
 
 WAITING_REVIEW_SECONDS = 60
+TRIAL_PATIENCE_SECONDS = 1800
+"""For this long a trial waits for spare power. Then others give way: a deadline depends on it."""
 HIGH_VOLTAGE = 1.15
 
 
@@ -46,13 +48,16 @@ def fit(at: Moment, command: Command, access: Access) -> Command:
     if amps < want.least_amps:
         amps = 0
         session.appetite.forget_offer()
-    session.held_by_street = amps < want.amps and want.rank is not Rank.SPARE
+    on_trial = command.reason is Reason.TRIAL
+    if on_trial and not amps:
+        session.car.put_off_trial()
+    session.held_by_street = amps < want.amps and want.rank is not Rank.SPARE and not on_trial
     session.turn_at = int(access.turn_at) if access.turn_at and not amps else None
 
     seconds = command.review_at - at.now
     if amps > command.amps:
         seconds = max(1, seconds * command.amps / amps)
-    elif not amps and command.reason is not Reason.TRIAL:
+    elif not amps:
         seconds = WAITING_REVIEW_SECONDS
     # Waiting for the street is no refusal, so it ends no leg.
     owed = math.inf if session.appetite.refusals else amps * at.watts_per_amp
@@ -74,7 +79,7 @@ def _want(at: Moment, command: Command) -> Want:
         most = min(most, max(least, int(appetite.content_watts / step + 0.25) + 1))
     if command.reason is Reason.CHARGE_NOW:
         rank = Rank.NOW
-    elif command.reason is Reason.TRIAL:
+    elif command.reason is Reason.TRIAL and at.now < session.reported_at + TRIAL_PATIENCE_SECONDS:
         rank, least = Rank.SPARE, most
     if appetite.refusals:
         rank, most = Rank.SPARE if at.now < appetite.retry_at else rank, least

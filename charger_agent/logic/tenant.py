@@ -8,7 +8,7 @@ import secrets
 from dataclasses import dataclass
 
 from charger_agent.logic.home import Home
-from protocol.messages import Lease, LeaseRequest, Wallbox, Want
+from protocol.messages import HELLO_SECONDS, Lease, LeaseRequest, Wallbox, Want
 from protocol.share import HEARTBEAT_SECONDS, LEASE_SECONDS, Allotment, Share
 
 RENEW_SECONDS = 240
@@ -144,26 +144,32 @@ class Tenant:
         if self._must_ask or self._last is None:
             return -math.inf
         if self._silent_since is not None:
-            lasting = self._asked_at > self._silent_since + LEASE_SECONDS
-            return self._asked_at + (SLOW_RETRY_SECONDS if lasting else RETRY_SECONDS)
+            silence = self._asked_at - self._silent_since
+            if self._last.want and silence <= LEASE_SECONDS:
+                return self._asked_at + RETRY_SECONDS
+            longest = SLOW_RETRY_SECONDS if self._last.want else HELLO_SECONDS
+            return self._asked_at + max(RETRY_SECONDS, min(silence, longest))
         return self._asked_at + (RENEW_SECONDS if self._last.want else HEARTBEAT_SECONDS)
 
-    def next_review(self, uptime: float, now: float, commanded_watts: int) -> float:
+    def next_review(
+        self, uptime: float, now: float, commanded_watts: int, plugged_in: bool
+    ) -> float:
         """By the time of day."""
         times = [self.next_request, self._news_at, self._share_at]
         times.append(self._until if commanded_watts else math.inf)
         if commanded_watts < self._offered_watts:
             times.append(uptime + SETTLE_SECONDS)
         due = min((each for each in times if each > uptime), default=math.inf)
-        return min(now + due - uptime, self.allotment.next_change(now))
+        return min(now + due - uptime, self.allotment.next_change(now) if plugged_in else math.inf)
 
     def _news_due(self, want: Want | None, holding: int, drawing_watts: float) -> float:
         """Small changes wait a moment. A new lease can cause one, and the two must not chase."""
         last, silent_since = self._last, self._silent_since or math.inf
-        if last is None or self._asked_at > silent_since + LEASE_SECONDS:
+        if last is None or (want and want.rank) != (last.want and last.want.rank):
+            return -math.inf
+        if self._asked_at > silent_since + LEASE_SECONDS:
             return math.inf
-        gave_way = holding < last.holding_watts - NOISE_WATTS
-        if gave_way or (want and want.rank) != (last.want and last.want.rank):
+        if holding < last.holding_watts - NOISE_WATTS:
             return -math.inf
         noise = NOISE_WATTS + NOISE_SHARE * last.drawing_watts
         changed = abs(drawing_watts - last.drawing_watts) > noise or _gist(want) != _gist(last.want)

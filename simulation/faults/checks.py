@@ -5,14 +5,25 @@ from collections.abc import Iterator
 
 from charger_agent.logic.stays import UNSEEN_WH
 from protocol.messages import Bill, Down, Plan
-from simulation.world import SimulatedHome, World
+from simulation.world import HOUR, MONDAY, SimulatedHome, World
+from simulation.world.trace import summed
 
 MUST_WH = 6000
+GRACE_SECONDS = 10
+
+
+def over_the_limit(world: World, limit_watts: int) -> Iterator[str]:
+    total = summed(home.power for home in world.homes.values())
+    for since, until, watts in total.above(limit_watts + 1):
+        if until - since > GRACE_SECONDS:
+            hour, seconds = (since - MONDAY) / HOUR, until - since
+            yield f"over the limit: {watts:.0f} W for {seconds:.0f} s from hour {hour:.3f}"
 
 
 class HomeChecks:
-    def __init__(self, home: SimulatedHome, faults: set[str]) -> None:
+    def __init__(self, home: SimulatedHome, faults: set[str], may_strand: bool = False) -> None:
         self._home, self._faults = home, faults
+        self._may_strand = may_strand or "early" in faults
         self._fixed: dict[int, tuple[int, ...]] = {}
         self._moved: set[int] = set()
         home.on_message.append(self._note_prices)
@@ -51,5 +62,5 @@ class HomeChecks:
         if billed > metered or (billed < metered - own_use and not may_lose):
             yield f"{billed} Wh were billed, but {metered} were metered"
         late_stop_wh = world.aggregator.setup.rules.terms.late_stop_wh
-        if metered < MUST_WH - 2 * late_stop_wh and "early" not in self._faults:
+        if metered < MUST_WH - 2 * late_stop_wh and not self._may_strand:
             yield f"the car is stranded with {metered} Wh"

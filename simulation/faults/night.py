@@ -15,14 +15,17 @@ from charger_agent.logic.profile import Habit, Wish
 from protocol.money import MILLION, Amount
 from protocol.terms import Terms
 from service.local_time import TimeOfDay
-from simulation.faults.checks import MUST_WH, HomeChecks
+from simulation.faults.checks import MUST_WH, HomeChecks, over_the_limit
 from simulation.world import HOUR, MONDAY, CrashError, HomeSetup, MarketSetup, SimulatedHome, World
 from simulation.world.cars import CAR_KINDS
+from simulation.world.driver import charge_now
 
 TERMS = Terms(currency="EUR", standard_rate=30 * MILLION, longest_stay_seconds=12 * HOUR)
 RULES = Rules(TERMS, MECHANISMS["forecast"], "forecast", memory_seconds=2 * HOUR)
 HABIT = Habit(by=TimeOfDay(600), must=Wish(kwh=MUST_WH / 1000, up_to=Amount(99 * MILLION)))
 CRASH_CHANCE = 0.01
+LIMITS_WATTS = (7400, 11_000, 13_000, 15_000)
+MIXED = CAR_KINDS[2:]
 FAULTS = (
     "offline",
     "days offline",
@@ -36,14 +39,23 @@ FAULTS = (
 
 
 class Night:
-    def __init__(self, seed: int) -> None:
+    def __init__(self, seed: int, limited: bool = False) -> None:
         self._chance = chance = random.Random(seed)
         self._rough, self._last_event = True, 0.0
         self._outages: Counter[Callable[[], None]] = Counter()
         prices = [3 * MILLION * chance.randint(-2, 25) for _ in range(24)]
-        market = MarketSetup(RULES, lambda slot: CostCurve((prices[slot % 24],), MILLION))
-        self._kinds = {name: chance.choice(CAR_KINDS) for name in "ab"}
-        homes = {n: HomeSetup(Home([HABIT], UTC, kind.wiring)) for n, kind in self._kinds.items()}
+        self._limit = limit = chance.choice(LIMITS_WATTS) if limited else None
+        units = limit and limit // TERMS.unit_wh
+        curves = [CostCurve((each,), MILLION, units, limit_watts=limit) for each in prices]
+        market = MarketSetup(RULES, lambda slot: curves[slot % 24])
+        kinds = chance.sample(MIXED, 3) if limited else [chance.choice(CAR_KINDS) for _ in "ab"]
+        self._kinds = dict(zip("abc", kinds, strict=False))
+        homes = {
+            name: HomeSetup(Home([HABIT], UTC, kind.wiring, street_has_limit=limited))
+            for name, kind in self._kinds.items()
+        }
+        # No power is lent over a link that loses most round trips, so half of these have a good one.
+        self._lossy = not limited or chance.random() < 0.5
         # Its own generator, so that a seed's faults do not depend on how much is said.
         self._luck = random.Random(chance.random())
         self.world = world = World(market, homes, MONDAY, delays=self._delays, hazard=self._hazard)
@@ -58,11 +70,12 @@ class Night:
             world.run_until(self._last_event)
             self._rough = False
             world.run_until(world.now + 3 * HOUR)
-            return [what for each in self._checks for what in each.broken(world)]
+            broken = [what for each in self._checks for what in each.broken(world)]
+            return [*broken, *(over_the_limit(world, self._limit) if self._limit else ())]
 
     def _delays(self) -> list[float]:
         """The network loses, doubles, delays and so reorders."""
-        if not self._rough:
+        if not (self._rough and self._lossy):
             return [0]
         copies = self._luck.choice((0, 1, 1, 1, 1, 2))
         return self._luck.choices((0, 0, 0, 0, 0, 100, 900, 9000), k=copies)
@@ -75,14 +88,20 @@ class Night:
         chance = self._chance
         self._at(chance.uniform(0.2, 2), partial(home.plug_in, self._kinds[home.name].car()))
         self._at(10.1, home.unplug)
+        if self._limit and chance.random() < 0.4:
+            self._at(chance.uniform(2, 6), partial(home.ask, charge_now()))
         faults = chance.sample(FAULTS, chance.randint(0, 3))
         for fault in faults:
             self._plan_fault(home, fault, chance.uniform(0, 4.5), chance.uniform(0.2, 1.5))
-        return HomeChecks(home, set(faults))
+        # A charger that has lost its share, and cannot ask for it, must take nothing.
+        cannot_ask = "days offline" in faults or "full disk" in faults
+        no_share = self._lossy or ("lost store" in faults and cannot_ask)
+        return HomeChecks(home, set(faults), may_strand=bool(self._limit) and no_share)
 
     def _plan_fault(self, home: SimulatedHome, fault: str, hour: float, hours: float) -> None:
         if fault in ("offline", "days offline"):
-            lasts = 3 * hours if fault == "offline" else 50
+            # Days test what the market remembers, which a limit does not change.
+            lasts = 3 * hours if fault == "offline" else 11 if self._limit else 50
             self._outage(hour, lasts, home.link_down, home.link_up)
         elif fault == "full disk":
             self._at(hour, lambda: setattr(home.store, "full", True))
@@ -120,8 +139,8 @@ class Night:
         self.world.at(moment, happen)
 
 
-def what_breaks(seed: int) -> list[str]:
+def what_breaks(seed: int, limited: bool = False) -> list[str]:
     try:
-        return Night(seed).run()
+        return Night(seed, limited).run()
     except IntegrityError as error:
         return [f"something was cleared or billed twice, which the ledger refused: {error.orig}"]

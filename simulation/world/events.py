@@ -7,6 +7,8 @@ from collections.abc import Callable
 
 Action = Callable[[], object]
 
+MAX_AT_ONCE = 200_000
+
 
 class Events:
     def __init__(self, start: float) -> None:
@@ -19,7 +21,11 @@ class Events:
 
     def run_until(self, moment: float) -> None:
         """Events at `moment` itself happen too."""
+        at_once = 0
         while self._queue and self._queue[0][0] <= moment:
+            at_once = at_once + 1 if self._queue[0][0] == self.now else 0
+            if at_once > MAX_AT_ONCE:
+                raise RuntimeError("time stands still: two parties keep answering each other")
             self.now, _, action = heapq.heappop(self._queue)
             action()
         self.now = max(self.now, moment)

@@ -1,8 +1,9 @@
 """The power that a wallbox gave, exactly."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 
 @dataclass
@@ -25,3 +26,27 @@ class PowerTrace:
 
     def wh(self, start: float, end: float) -> float:
         return sum(watts * (to - since) for since, to, watts in self.spells(start, end)) / 3600
+
+    def above(self, limit_watts: float) -> Iterator[tuple[float, float, float]]:
+        """The beginning, end and peak of each stretch of more than that."""
+        since, peak = math.inf, 0.0
+        for at, watts in [*self.changes, (math.inf, 0)]:
+            if watts > limit_watts:
+                since, peak = min(since, at), max(peak, watts)
+            elif peak:
+                yield since, at, peak
+                since, peak = math.inf, 0
+
+    @property
+    def starts(self) -> int:
+        watts = [0, *(each for _, each in self.changes)]
+        return sum(bool(new) and not old for old, new in pairwise(watts))
+
+
+def summed(traces: Iterable[PowerTrace]) -> PowerTrace:
+    total, latest = PowerTrace(), {}
+    steps = [(at, n, watts) for n, each in enumerate(traces) for at, watts in each.changes]
+    for at, number, watts in sorted(steps):
+        latest[number] = watts
+        total.note(at, sum(latest.values()))
+    return total

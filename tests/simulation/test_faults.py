@@ -4,14 +4,28 @@ import pytest
 
 from aggregator.desk import Desk
 from aggregator.market.intake import Intake
+from aggregator.market.limit import lessor
+from aggregator.market.limit.account import Account
 from charger_agent.logic.agent import Agent
 from charger_agent.logic.arbiter import Arbiter
 from simulation.faults.night import what_breaks
 
 
-@pytest.mark.parametrize("seed", [*range(54), 419, 542, 779, 985, 1166, 1645])
+@pytest.mark.parametrize("seed", [*range(54), 68, 130, 148, 419, 542, 779, 985, 1166, 1645])
 def test_a_night_of_faults_ends_well(seed):
     assert what_breaks(seed) == []
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_night_of_faults_holds_its_limit(seed):
+    assert what_breaks(seed, limited=True) == []
+
+
+def test_power_given_away_before_it_is_confirmed_free_is_caught(monkeypatch):
+    monkeypatch.setattr(Account, "held", lambda account, *_: account.granted_watts)
+    monkeypatch.setattr(lessor, "_affordable", lambda watts, *_: watts)
+    nights = (what_breaks(seed, limited=True) for seed in range(100))
+    assert any("over the limit" in what for night in nights for what in night)
 
 
 @pytest.mark.parametrize(

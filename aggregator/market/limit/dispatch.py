@@ -12,7 +12,9 @@ from dataclasses import dataclass
 from protocol.messages import Rank, Want
 
 TURN_SECONDS = 1800
+SHORTEST_RUN_SECONDS = 120
 URGENT_PERCENT = 85
+WASTE = 0.03
 
 
 @dataclass(slots=True)
@@ -58,8 +60,11 @@ class _Budget:
                 heapq.heappush(heap, (bidder.watts, index, bidder))
 
 
-def dispatch(bidders: Sequence[Bidder], watts: int) -> tuple[int, bool]:
-    """Set each one's amps. Return the watts left, and whether the street is full."""
+def dispatch(bidders: Sequence[Bidder], watts: int, closing: bool) -> tuple[int, bool]:
+    """Set each one's amps. Return the watts left, and whether the street is full.
+
+    It counts as full if it is `closing`: a silent charger's turn will take some of it.
+    """
     budget = _Budget(watts)
     hurried, planned, others = (
         [each for each in bidders if each.want.rank is rank]
@@ -72,6 +77,9 @@ def dispatch(bidders: Sequence[Bidder], watts: int) -> tuple[int, bool]:
         budget.give(each, each.want.least_amps)
     budget.spread(hurried)
     for each in planned:
+        if each.running and each.seconds < SHORTEST_RUN_SECONDS:
+            budget.give(each, each.want.least_amps)
+    for each in planned:
         if each.want.urgency_percent >= URGENT_PERCENT:
             budget.give(each, each.want.amps)
     for each in planned:
@@ -79,12 +87,31 @@ def dispatch(bidders: Sequence[Bidder], watts: int) -> tuple[int, bool]:
             budget.give(each, each.want.least_amps)
     for each in planned:
         budget.give(each, each.want.amps)
-    if full := any(each.short for each in (*hurried, *planned)):
+    if full := closing or any(each.short for each in (*hurried, *planned)):
         budget.spread(planned)
+        if budget.watts > WASTE * watts:
+            _squeeze_in(budget, planned)
         _estimate_waits(hurried, planned)
     for each in others:
         budget.give(each, each.want.amps)
     return budget.watts, full
+
+
+def _squeeze_in(budget: _Budget, planned: list[Bidder]) -> None:
+    """Amps on three phases are coarse. A car on one phase can use what they leave."""
+    large = max(planned, key=lambda each: each.watts - each.set_aside, default=None)
+    if large is None or large.set_aside:
+        return
+    step = large.want.watts_per_amp
+    for small in planned:
+        if not small.amps and 2 * small.want.watts_per_amp < step:
+            missing = small.want.least_amps * small.want.watts_per_amp - budget.watts
+            amps = large.amps - max(0, -(-missing // step))
+            urgent = small.want.urgency_percent >= URGENT_PERCENT
+            if amps >= (large.want.least_amps if urgent else large.want.amps):
+                budget.watts, large.amps = budget.watts + step * (large.amps - amps), amps
+                budget.give(small, small.want.most_amps)
+                return
 
 
 def _place_in_turn(bidder: Bidder) -> tuple[int, float]:

@@ -23,11 +23,12 @@ from protocol.messages import HELLO_SECONDS, Lease, LeaseRequest, Rank
 from protocol.share import LEASE_SECONDS, Allotment
 
 REVIEW_SECONDS = 60
-"""While anyone waits or is silent."""
-IDLE_REVIEW_SECONDS = 300
+"""While anyone waits. Otherwise the renewals are often enough."""
 ROUND_SECONDS_PER_CHARGER = 1 / 5000
 """A round looks at every charger, so a large street answers its requests in batches."""
 SMALL_STREET = 500
+OVERTAKEN = 1000
+"""A number this little below the latest is a late copy. One of another run is far away."""
 
 NO_LIMIT = Allotment()
 
@@ -75,6 +76,17 @@ class Lessor:
         return self._horizon
 
     @property
+    def silent_watts(self) -> float:
+        """What is set aside for those who take leases but are silent, on average."""
+        now, total = self._uptime(), 0.0
+        for name, allotment in self._allotments.items():
+            account, share = self._accounts.get(name), allotment.share or allotment.lower
+            if share and account and account.record and now + self._horizon >= account.share_at:
+                early = self._horizon / share.round_seconds if share.round_seconds else 0
+                total += share.watts * min(1, 1 / share.turns + early)
+        return total
+
+    @property
     def seconds_to_round(self) -> float:
         size = len(self._accounts)
         pause = size * ROUND_SECONDS_PER_CHARGER if size > SMALL_STREET else 0
@@ -103,6 +115,8 @@ class Lessor:
 
     def hear(self, charger: str, request: LeaseRequest) -> None:
         account, before = self._accounts[charger], self._accounts[charger].record
+        if account.request and 0 <= account.request.number - request.number < OVERTAKEN:
+            return
         granted = account.hear(request, self._uptime())
         if granted or not self._asked.get(charger):
             self._asked[charger], self._numbers[charger] = granted, request.number
@@ -165,6 +179,7 @@ class Lessor:
         self, now: float, wall: float, limit: int, asked: set[str]
     ) -> Iterator[tuple[str, Lease]]:
         counted, bidders, present, metered, set_aside = {}, {}, [], 0, 0
+        closing = bool(self.silent_watts)
         for name, account in self._accounts.items():
             floor, drawing = self._floor(name, account, now, wall)
             counted[name] = max(floor, account.held(now, wall))
@@ -173,7 +188,7 @@ class Lessor:
                 present.append((name, account, account.request, floor))
                 if (want := account.request.want) and now < account.asked_at + LEASE_SECONDS:
                     bidders[name] = Bidder(want, floor, account.running, now - account.since)
-        left, full = dispatch(list(bidders.values()), limit - set_aside)
+        left, full = dispatch(list(bidders.values()), limit - set_aside, closing)
 
         free = limit - sum(counted.values())
         present.sort(key=lambda each: -each[2].want.rank if each[2].want else 1)
@@ -197,7 +212,7 @@ class Lessor:
         waiting = sum(not each.amps and each.want.rank > Rank.SPARE for each in bidders.values())
         self.power = StreetPower(int(wall), limit, metered, limit - free, set_aside, waiting)
         times = [each.lowered_at + CONFIRM_SECONDS for each in self._accounts.values()]
-        times.append(now + (REVIEW_SECONDS if full or set_aside else IDLE_REVIEW_SECONDS))
+        times.append(now + REVIEW_SECONDS if full else math.inf)
         self._due = min(each for each in times if each > now)
 
     def _floor(self, name: str, account: Account, now: float, wall: float) -> tuple[int, int]:
