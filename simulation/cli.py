@@ -177,6 +177,8 @@ def demo(
         print_json(results.line() | ({"faults": injected} if faults else {}))
     if results.verified < results.sessions:
         sys.exit("not every bill was verified")
+    if not results.gauge.held:
+        sys.exit("the limit was not held")
 
 
 app.command()(play)

@@ -23,7 +23,7 @@ def over_the_limit(world: World, limit_watts: int) -> Iterator[str]:
 class HomeChecks:
     def __init__(self, home: SimulatedHome, faults: set[str], may_strand: bool = False) -> None:
         self._home, self._faults = home, faults
-        self._may_strand = may_strand or "early" in faults
+        self.may_strand = may_strand or "early" in faults
         self._fixed: dict[int, tuple[int, ...]] = {}
         self._moved: set[int] = set()
         home.on_message.append(self._note_prices)
@@ -62,5 +62,5 @@ class HomeChecks:
         if billed > metered or (billed < metered - own_use and not may_lose):
             yield f"{billed} Wh were billed, but {metered} were metered"
         late_stop_wh = world.aggregator.setup.rules.terms.late_stop_wh
-        if metered < MUST_WH - 2 * late_stop_wh and not self._may_strand:
+        if metered < MUST_WH - 2 * late_stop_wh and not self.may_strand:
             yield f"the car is stranded with {metered} Wh"

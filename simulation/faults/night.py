@@ -61,8 +61,11 @@ class Night:
         self.world = world = World(market, homes, MONDAY, delays=self._delays, hazard=self._hazard)
         self._checks = [self._plan_home(home) for home in world.homes.values()]
         if chance.random() < 0.5:
-            server = world.aggregator
-            self._outage(chance.uniform(0, 11), chance.uniform(0.1, 9), server.stop, server.start)
+            server, hour, hours = world.aggregator, chance.uniform(0, 11), chance.uniform(0.1, 9)
+            self._outage(hour, hours, server.stop, server.start)
+            if limited and 4 < hour < 10 and hour + hours > 8:
+                for each in self._checks:  # Too little of the night is left for a share.
+                    each.may_strand = True
 
     def run(self) -> list[str]:
         """What went wrong, if anything."""

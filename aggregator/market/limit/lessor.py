@@ -27,6 +27,8 @@ REVIEW_SECONDS = 60
 ROUND_SECONDS_PER_CHARGER = 1 / 5000
 """A round looks at every charger, so a large street answers its requests in batches."""
 SMALL_STREET = 500
+FEW, DIVIDE_SECONDS_PER_CHARGER = 20, 0.05
+"""A new wallbox may change every share, so a street waits for more of them first."""
 OVERTAKEN = 1000
 """A number this little below the latest is a late copy. One of another run is far away."""
 
@@ -66,7 +68,7 @@ class Lessor:
         self._horizon, self._serial = outlives(0), 0
         self._asked: dict[str, bool] = {}
         self._numbers: dict[str, int] = {}
-        self._due = self._opened_at
+        self._due, self._divide_at = self._opened_at, math.inf
         self.changed: dict[str, Record | None] = {}
         self.power: StreetPower | None = None
 
@@ -123,13 +125,16 @@ class Lessor:
         if account.record != before:
             self.changed[charger] = account.record
             if before is None or before.wallbox != request.wallbox:
-                self._basis = None
+                self._horizon = max(self._horizon, outlives(request.wallbox.hold_seconds or 0))
+                wait = max(0, len(self._accounts) - FEW) * DIVIDE_SECONDS_PER_CHARGER
+                self._divide_at = min(self._divide_at, self._uptime() + wait)
         self.hurry()
 
     def set_limits(self, lowest_watts: int | None, lower: LowerLimit | None) -> list[str]:
         """Work out the shares. Return the chargers that must be told to ask for leases."""
-        if self._basis == (lowest_watts, lower):
+        if self._basis == (lowest_watts, lower) and self._uptime() < self._divide_at:
             return []
+        self._divide_at = math.inf
         self._basis, told = (lowest_watts, lower), self._allotments
         boxes = {n: a.record.wallbox if a.record else UNKNOWN for n, a in self._accounts.items()}
         self._horizon = outlives(max((box.hold_seconds or 0 for box in boxes.values()), default=0))
