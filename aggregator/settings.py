@@ -39,6 +39,7 @@ class MarketSettings(Section, frozen=True, kw_only=True):
     memory_hours: Annotated[int, Meta(ge=0, le=24 * MAX_MEMORY_DAYS)] = 24
     late_stop_wh: Annotated[int, Meta(ge=0, le=1000)] = 50
     scarcity_cap: Amount | None = None
+    dividend_percent: Annotated[int, Meta(ge=0, le=100)] = 0
 
     def __post_init__(self) -> None:
         if self.mechanism not in MECHANISMS:
@@ -68,6 +69,8 @@ class MarketSettings(Section, frozen=True, kw_only=True):
             gate_seconds=self.gate_seconds,
             memory_seconds=self.memory_hours * 3600,
             scarcity_cap=None if self.scarcity_cap is None else int(self.scarcity_cap),
+            dividend_percent=self.dividend_percent,
+            timezone=self.timezone,
         )
 
 

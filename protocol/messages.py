@@ -205,6 +205,13 @@ class Hello(Struct, frozen=True):
     sent_at: Time = 0
 
 
+class Dividend(Struct, frozen=True):
+    """What a household has earned in a calendar month of its market's zone."""
+
+    month: Annotated[str, Meta(pattern=r"^[1-9][0-9]{3}-(0[1-9]|1[0-2])$", max_length=7)]
+    amount: Annotated[int, Meta(ge=0, le=2**62)]
+
+
 class Welcome(Struct, frozen=True):
     terms: Terms
     now: Time
@@ -216,6 +223,8 @@ class Welcome(Struct, frozen=True):
     """The latest, to any of this charger's bills."""
     allotment: Allotment | None = None
     """If the market has a limit. A welcome that answers no hello asks for a `LeaseRequest`."""
+    dividends: Annotated[tuple[Dividend, ...], Meta(max_length=2)] = ()
+    """This month's so far, and last month's, if the market pays any."""
 
 
 class Update(Struct, frozen=True, kw_only=True):

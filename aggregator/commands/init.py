@@ -61,6 +61,7 @@ markets:
     timezone: {timezone}
     slot_minutes: {slot_minutes} # 15, 30 or 60, to match your prices. Fixed once it has run.
     standard_rate: {standard} # A kWh outside the auction costs at least this. Put in your own.
+    dividend_percent: 75 # How much of your estimated margin goes back to the homes.
     # Put in your own tariff, or a file or a feed: see docs/prices.md.
     prices:
       tariff:

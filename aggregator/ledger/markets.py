@@ -12,6 +12,7 @@ from sqlalchemy import Connection, Engine, Row, Table, select
 
 from aggregator.ledger import schema
 from aggregator.ledger.corrections import find_corrections
+from aggregator.ledger.dividends import latest_month_sums
 from aggregator.ledger.step import StepWriter
 from aggregator.market.changes import Changes, Key, MarketState
 from aggregator.market.gate import REPORT_REACH_DAYS
@@ -68,6 +69,7 @@ class MarketLedger:
                 list(_readable(db.execute(states.order_by(sessions.charger, sessions.session)))),
                 self._history(db, since),
                 self._shares(db),
+                latest_month_sums(db, self.market),
             )
 
     def _shares(self, db: Connection) -> dict[str, Record]:

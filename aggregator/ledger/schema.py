@@ -119,6 +119,26 @@ gates = Table(
     Column("inputs", Text, nullable=False),
 )
 
+# `amounts` are deflated little-endian int64, in the order of `markets.households`.
+dividends = Table(
+    "dividends",
+    metadata,
+    _name("market"),
+    Column("slot", BigInteger, primary_key=True),
+    Column("month", String(7), nullable=False),
+    Column("total", BigInteger, nullable=False),
+    Column("amounts", LargeBinary, nullable=False),
+)
+
+dividend_months = Table(
+    "dividend_months",
+    metadata,
+    _name("market"),
+    Column("month", String(7), primary_key=True),
+    Column("total", BigInteger, nullable=False),
+    Column("amounts", LargeBinary, nullable=False),
+)
+
 corrections = Table(
     "corrections",
     metadata,

@@ -9,6 +9,7 @@ from sqlalchemy import Connection, bindparam, delete, func, insert, update
 from aggregator.ledger import schema
 from aggregator.ledger.archive import KEEP_DAYS, archive_before
 from aggregator.ledger.corrections import add_correction
+from aggregator.ledger.dividends import add_dividends
 from aggregator.ledger.rows import replace_rows, to_json
 from aggregator.market.changes import Changes
 from aggregator.market.gate import ClearedSlot
@@ -38,6 +39,8 @@ class StepWriter:
         self._reports(changes.bids)
         for slot in changes.cleared:
             self._slot(slot)
+        if changes.dividends:
+            add_dividends(self.db, self.market, changes.dividends)
         for charger, correction in changes.corrections:
             add_correction(self.db, self.market, charger, correction)
         for order in changes.orders:

@@ -3,12 +3,14 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from aggregator.market.dividend import SlotDividends
 from aggregator.market.gate import ClearedSlot
 from aggregator.market.limit.account import Record
 from aggregator.market.limit.lessor import StreetPower
 from aggregator.market.session import Bid, Session
 from aggregator.market.settlement import Settle
 from aggregator.mechanism import CostCurve, Ratchet, Report
+from aggregator.mechanism.types import Amounts
 from protocol.messages import Correction, Lease, Receipt, Refusal, Welcome
 
 Key = tuple[str, str]
@@ -23,6 +25,8 @@ class MarketState:
     history: Iterable[Report] = ()
     """The latest version of every recent report."""
     shares: dict[str, Record] = field(default_factory=dict)
+    dividends: dict[str, Amounts] = field(default_factory=dict)
+    """The sums of the latest months."""
 
 
 @dataclass
@@ -34,6 +38,7 @@ class Changes:
     retired: dict[Key, Session] = field(default_factory=dict)
     """Done with, and no longer held in memory."""
     cleared: list[ClearedSlot] = field(default_factory=list)
+    dividends: list[SlotDividends] = field(default_factory=list)
     corrections: list[tuple[str, Correction]] = field(default_factory=list)
     orders: list[Settle] = field(default_factory=list)
     ratchet: Ratchet | None = None

@@ -39,6 +39,9 @@ class GateInputs(Struct, frozen=True, kw_only=True):
     ratchet: bool = True
     """Whether open prices were raised too (Eq. 1), or this slot's alone were worked out."""
     scarcity: int | None = None
+    dividend_percent: int = 0
+    departed: tuple[str, ...] = ()
+    """Those of `households` that have no charger enrolled any more. Given along with them."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -15,6 +15,13 @@ from msgspec.structs import replace
 
 from aggregator.market import legs
 from aggregator.market.changes import Changes, Key, MarketState
+from aggregator.market.dividend import (
+    Earnings,
+    SlotDividends,
+    month_before,
+    month_of,
+    slot_dividends,
+)
 from aggregator.market.gate import REPORT_REACH_DAYS, ClearedSlot, GateInputs, price_gate
 from aggregator.market.intake import Intake, StoredCosts
 from aggregator.market.limit.shares import LowerLimit
@@ -29,6 +36,7 @@ from aggregator.market.settlement import Settle, closed
 from aggregator.mechanism import CostCurve, Ratchet
 from protocol.messages import (
     Ack,
+    Dividend,
     Hello,
     LeaseRequest,
     Receipt,
@@ -90,6 +98,8 @@ class Market:
         )
         self._planner = Planner(rules.terms, self._prices, self._street, self._register.guard)
         self._households: tuple[tuple[str | None, int], ...] = ()
+        self._departed: tuple[str, ...] = ()
+        self._earnings = Earnings(self.ratchet, state.dividends)
         for session in self.sessions():
             with self._register.guard(session):
                 self._planner.count(session, rules.terms.start_of(self.ratchet.next_slot - 1))
@@ -134,6 +144,9 @@ class Market:
         for each in chargers.values():
             tiers[each.household] = min(MAX_TIERS, tiers[each.household] + each.rate)
         self.ratchet.enrol(tiers)
+        departed = tuple(each for each in self.ratchet.rates if each and each not in tiers)
+        if departed != self._departed:
+            self._departed, self._households = departed, ()  # So the next gate records both.
         self._register.changes.ratchet = self.ratchet
         for session in self.sessions():
             if session.live and session.charger not in chargers:
@@ -191,7 +204,24 @@ class Market:
         unbilled = tuple(each.id for each in self._register.of_charger(charger) if not each.bill)
         allotment = self._street.lessor.allotment(charger)
         limited = allotment if allotment.at(now) else None
-        return Welcome(self._terms_of(charger), int(now), asked_at, unbilled, allotment=limited)
+        terms, earned = self._terms_of(charger), self._earned(now, charger)
+        return Welcome(terms, int(now), asked_at, unbilled, allotment=limited, dividends=earned)
+
+    def _earned(self, now: float, charger: str) -> tuple[Dividend, ...]:
+        household = self._register.chargers[charger].household
+        month = month_of(now, self._rules.timezone)
+        earned = [
+            Dividend(m, self._earnings.of(household, m)) for m in (month, month_before(month))
+        ]
+        paid = self._rules.dividend_percent or any(each.amount for each in earned)
+        return tuple(earned) if paid else ()
+
+    def _pay_dividends(self, slot: int, costs: CostCurve, inputs: GateInputs) -> None:
+        amounts = slot_dividends(self.ratchet, costs, inputs, self._departed)
+        if amounts.any():
+            month = month_of(self._rules.terms.start_of(slot), self._rules.timezone)
+            self._earnings.add(earned := SlotDividends(slot, month, amounts))
+            self._register.changes.dividends.append(earned)
 
     def _on_update(self, now: int, charger: str, update: Update) -> Receipt | Refusal:
         try:
@@ -230,6 +260,8 @@ class Market:
         inputs = self._inputs(slot)
         reports, day = self._register.reports, terms.slots_per_day
         market = price_gate(rules.mechanism, self.ratchet, reports, prices.past_costs, inputs, day)
+        if rules.dividend_percent:
+            self._pay_dividends(slot, costs, inputs)
 
         live = [each for each in self.sessions() if each.live]
         for session in live:
@@ -273,17 +305,18 @@ class Market:
         later = range(slot + 1, slot + horizon + terms.longest_stay_slots)
         households, known = tuple(self.ratchet.rates.items()), self._households
         self._households = households
+        listed = households != known or not slot % terms.slots_per_day
         return GateInputs(
             mechanism=rules.mechanism_name,
             alpha=rules.mechanism.alpha,
             horizon=horizon,
             memory=memory,
             later_costs=tuple(map(self._prices.costs, later)),
-            households=households
-            if households != known or not slot % terms.slots_per_day
-            else None,
+            households=households if listed else None,
             ratchet=rules.ratchet,
             scarcity=rules.scarcity,
+            dividend_percent=rules.dividend_percent,
+            departed=self._departed if listed else (),
         )
 
     def _past_costs(self, slots: list[int]) -> dict[int, CostCurve]:

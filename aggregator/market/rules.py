@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import UTC, tzinfo
 
 from aggregator.mechanism import CostCurve, Mechanism, greedy_prices
 from protocol.terms import Terms
@@ -30,6 +31,9 @@ class Rules:
     """How long after its last slot a report stays in the virtual market."""
     scarcity_cap: int | None = None
     """Per kWh: the most that the limit adds to a price. By default twice the standard rate."""
+    dividend_percent: int = 0
+    timezone: tzinfo = UTC
+    """Whose calendar months dividends are summed by."""
 
     @property
     def scarcity(self) -> int:

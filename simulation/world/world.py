@@ -1,10 +1,12 @@
 """The homes, the aggregator and the network between them."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Self
 
 from aggregator.access.cap import enrolment_for
 from aggregator.ledger.bills import BillFilter, IssuedBill, find_bills
+from aggregator.ledger.dividends import dividends_by_household
 from simulation.world.disks import Hazard, no_hazard
 from simulation.world.events import Action, Events
 from simulation.world.home import SimulatedHome
@@ -58,3 +60,7 @@ class World:
     def bills(self, name: str | None = None) -> list[IssuedBill]:
         """From the ledger, with their corrections."""
         return list(find_bills(self.aggregator.engine, BillFilter(charger=name)))
+
+    def dividends(self) -> Counter[str]:
+        """From the ledger: the millionths that each household has earned."""
+        return dividends_by_household(self.aggregator.engine, self.aggregator.setup.name)
