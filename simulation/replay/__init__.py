@@ -1,1 +1,1 @@
-"""What would it save us? A real session log, played three ways against real prices."""
+"""What would it save us? A real session log, played four ways against real prices."""

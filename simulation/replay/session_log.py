@@ -47,6 +47,7 @@ class LogOptions:
 class LoggedSession:
     line: int
     driver: str
+    """Empty where the log names none."""
     plugged_at: int
     left_at: int
     wh: int
@@ -107,9 +108,7 @@ def _sessions(table: Table, options: LogOptions) -> SessionLog:
             seen.add(tuple(row.cells))
             driver = row.cell(drivers[0]) if drivers else ""
             wh = round(amount * to_wh)
-            log.sessions.append(
-                LoggedSession(row.line, driver or f"line {row.line}", start, end, wh)
-            )
+            log.sessions.append(LoggedSession(row.line, driver, start, end, wh))
     if not log.sessions:
         raise InputError(f"no row is usable: {'; '.join(log.left_out)}")
     return log
