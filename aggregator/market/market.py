@@ -55,6 +55,8 @@ MISSED_SHARE = 0.25
 """A slot counts as missed when this much of it has gone before its gate runs."""
 MAX_TIERS = 64
 """Of one household. The last tier's price goes on."""
+FREED = 0.5
+"""A car that gives up this much of its plan leaves room that a full feeder must use."""
 MAX_REPLANNED = 500
 """With more cars plugged in, one that finds the feeder full waits for the next gate."""
 
@@ -226,11 +228,15 @@ class Market:
     def _on_update(self, now: int, charger: str, update: Update) -> Receipt | Refusal:
         try:
             reply = self._intake.on_update(now, charger, self._terms_of(charger), update)
-            for session in self._register.of_charger(charger):
+            own = self._register.of_charger(charger)
+            before = self._planner.counted_on(own)
+            for session in own:
                 if not session.live:
                     self._planner.count(session, now)
                 elif legs.plan_is_stale(session):
                     self._plan_again(session, now)
+            if self._planner.feeder_is_full and self._planner.counted_on(own) < FREED * before:
+                self._plan_everyone(now)
         except Exception as error:  # One home's bad state never stops the market for the others.
             self._register.changes.failures.append(((charger, update.session), error))
             return Refusal("session: the aggregator failed on it, and has told its operator")
@@ -240,10 +246,14 @@ class Market:
         own = [each for each in self._register.of_household(session) if each.live]
         self._tell(self._planner.plan_some(own, now))
         if session.curtailed_wh and not session.stalled:
-            everyone = [each for each in self.sessions() if each.live]
-            if len(everyone) <= MAX_REPLANNED:
-                session.basis, session.was_cut = None, False
-                self._tell(self._planner.plan_all(everyone, now, now, tell_all=False))
+            self._plan_everyone(now, session)
+
+    def _plan_everyone(self, now: int, blocked: Session | None = None) -> None:
+        everyone = [each for each in self.sessions() if each.live]
+        if len(everyone) <= MAX_REPLANNED:
+            if blocked is not None:
+                blocked.basis, blocked.was_cut = None, False
+            self._tell(self._planner.plan_all(everyone, now, now, tell_all=False))
 
     def _on_answer(self, session: Session, answer: Ack | Verdict) -> None:
         if isinstance(answer, Verdict):

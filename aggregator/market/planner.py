@@ -34,9 +34,14 @@ class Planner:
         self._total: defaultdict[int, float] = defaultdict(float)
         self._expected: Watts = {}
         self.futures: Futures = ()
+        self.feeder_is_full = False
 
     def planned_wh(self, slot: int) -> int:
         return round(self._total.get(slot, 0) * self._terms.slot_seconds / 3600)
+
+    def counted_on(self, sessions: Iterable[Session]) -> float:
+        """Their planned watts, summed over the slots."""
+        return sum(sum(self._loads.get(each.name, {}).values()) for each in sessions)
 
     def count(self, session: Session, now: int) -> None:
         """Take in a session's stored plan, or drop one that is no longer planned for."""
@@ -51,6 +56,7 @@ class Planner:
     ) -> list[Session]:
         """Return those whose plans were sent: unless `tell_all`, only those that it matters to."""
         self._loads, self._total, self._expected = {}, defaultdict(float), {}
+        self.feeder_is_full = False
         return self._plan(sessions, now, begin, self.futures, tell_all)
 
     def plan_some(self, sessions: Sequence[Session], now: int) -> list[Session]:
@@ -121,6 +127,7 @@ class Planner:
                 energy.update({s: wh for s, wh in enumerate(amounts, job.first_slot) if wh})
                 blocked += blocked_wh
             results.append((energy, blocked))
+            self.feeder_is_full |= blocked > self._terms.late_stop_wh
         return results
 
     def _feeder(self, slots: range, begin: int) -> Feeder:

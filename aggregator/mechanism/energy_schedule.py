@@ -62,12 +62,17 @@ class Expected(NamedTuple):
 
 
 def schedule_energy(
-    feeder: Feeder, jobs: Sequence[Job], futures: Futures = ()
+    feeder: Feeder, jobs: Sequence[Job], futures: Futures = (), slices: int = 1
 ) -> tuple[list[Placed], list[int]]:
     """Each job's energy, and the expected cars' load in each slot."""
     expected = _expected(feeder, futures, len(jobs))
     book, sale = _pack(feeder, jobs, expected)
-    rows = [(car, *block) for car, job in enumerate(jobs) for block in job.blocks]
+    rows = [
+        (car, (wh + slices - 1 - turn) // slices, value, firm)
+        for turn in range(slices)
+        for car, job in enumerate(jobs)
+        for wh, value, firm in job.blocks
+    ]
     cars, wh, values, firm = np.array(rows, np.int64).reshape(-1, 4).T
     order = np.argsort(-values, kind="stable")
     real = Blocks(cars[order], wh[order], np.where(firm, UNAVAILABLE - 1, values)[order])

@@ -33,7 +33,10 @@ class Arbiter(Moment):
     def _plan(self) -> Command | None:
         if self.session.share is not None:  # A trial may have to wait, and must hold up no plan.
             command = pacing.follow_plan(self)
-            return command if command and command.amps else pacing.try_the_car(self) or command
+            known = self.session.appetite.likely_phases and self.session.reason is not Reason.TRIAL
+            if known or (command and command.amps):
+                return command
+            return pacing.try_the_car(self) or command
         return pacing.try_the_car(self) or pacing.follow_plan(self)
 
     def _fallback(self) -> Command | None:

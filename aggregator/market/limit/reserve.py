@@ -19,6 +19,8 @@ from aggregator.mechanism.energy_schedule import (
 )
 
 USABLE = 0.96
+SLICES = 8
+"""When not all fits, cars that value their energy alike are served in this many rounds."""
 
 
 def schedule_with_reserve(
@@ -28,16 +30,20 @@ def schedule_with_reserve(
         wh if wh == NO_LIMIT else max(0, int(USABLE * wh - silent_watts * tier / tier_watts))
         for wh, tier in zip(feeder.limit_wh, feeder.tier_wh, strict=True)
     ]
-    placed, expected = schedule_energy(replace(feeder, limit_wh=sure), jobs, futures)
-    if not (short := [index for index, each in enumerate(placed) if each.blocked_wh]):
+    cautious = replace(feeder, limit_wh=sure)
+    placed, expected = schedule_energy(cautious, jobs, futures)
+    if not any(each.blocked_wh for each in placed):
         return placed, expected
+    if len(jobs) > 1:
+        placed, expected = schedule_energy(cautious, jobs, futures, SLICES)
 
+    short = [index for index, each in enumerate(placed) if each.blocked_wh]
     taken = list(feeder.taken_wh)
     for job, (amounts, _) in zip(jobs, placed, strict=True):
         for index, wh in enumerate(amounts, job.first_slot - feeder.supply.first_slot):
             taken[index] += wh
     rest = [_remainder(jobs[index], placed[index]) for index in short]
-    more, _ = schedule_energy(replace(feeder, taken_wh=taken), rest)
+    more = schedule_energy(replace(feeder, taken_wh=taken), rest)[0] if rest else []
     for index, extra in zip(short, more, strict=True):
         placed[index] = Placed(list(map(add, placed[index].wh, extra.wh)), extra.blocked_wh)
     return placed, expected
