@@ -21,7 +21,7 @@ from charger_agent.logic.stays import Stays
 from charger_agent.logic.steering import steer
 from charger_agent.logic.tenant import Access
 from hw.interfaces import MeterReading, Pilot
-from protocol.messages import Ack, Bill, Correction, Plan, Receipt, Verdict, Welcome
+from protocol.messages import Ack, Bill, Correction, Dividend, Plan, Receipt, Verdict, Welcome
 from protocol.share import Allotment
 from protocol.terms import Terms
 
@@ -40,6 +40,9 @@ class Changes:
 
 
 class Agent:
+    dividends: tuple[Dividend, ...] = ()
+    """From the latest welcome. They are not stored, as every hello brings them."""
+
     def __init__(
         self,
         home: Home,
@@ -132,6 +135,7 @@ class Agent:
             if message.terms != self.terms:
                 self.terms = changes.terms = message.terms
             changes.corrections.update(message.corrections)
+            self.dividends = message.dividends
             return
         session = self.sessions.get(message.session)
         if isinstance(message, Receipt):
