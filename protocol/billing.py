@@ -20,6 +20,7 @@ from protocol.whole_slots import whole_slot_lines
 __all__ = ["Prices", "Statement", "draw_up", "energy_by_slot", "listed", "outside_price"]
 
 SMALLEST_LINE_WH = 50
+FAILSAFE = "failsafe"
 UNCOMMANDED = "uncommanded"
 """The cause of outside energy that has no other."""
 

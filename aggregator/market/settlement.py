@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from aggregator.market.energy import as_commanded
 from aggregator.market.household import shares
 from aggregator.market.session import Session
-from protocol.billing import draw_up
+from protocol.billing import FAILSAFE, draw_up
 from protocol.messages import MOST_ITEMS, Bill, Metering, Reading
 
 FASTEST_WATTS = 50_000
@@ -27,9 +27,12 @@ class Settle(NamedTuple):
 
 def impossible(metering: Metering) -> str | None:
     """Since the plug-in, as a meter that was away brings much energy in one reading."""
+    # What flowed while an agent and its clock were off is dated by guess.
+    undated = any(each.cause == FAILSAFE for each in metering.spells)
     for reading in metering.readings:
         wh = reading.meter_wh - metering.start_wh
-        seconds = reading.at - metering.plugged_at
+        until = max(reading.at, metering.left_at or 0) if undated else reading.at
+        seconds = until - metering.plugged_at
         if wh > min(MOST_SESSION_WH, SLACK_WH + FASTEST_WATTS * seconds / 3600):
             return f"its meter claims {wh / 1000:,.1f} kWh in {seconds / 60:,.0f} minutes"
     return None

@@ -4,11 +4,10 @@ from msgspec.structs import replace
 
 from charger_agent.logic.home import Home
 from charger_agent.logic.session import SHORTEST_SLOT_SECONDS, Session, Unseen
-from protocol.billing import UNCOMMANDED
+from protocol.billing import FAILSAFE, UNCOMMANDED
 from protocol.messages import MOST_ITEMS, Reading, Spell
 from protocol.terms import Terms
 
-FAILSAFE = "failsafe"
 LAST_COMMAND_SECONDS = 360
 """The store lags by up to five minutes, and a wallbox's watchdog takes another."""
 
