@@ -1,4 +1,4 @@
-"""Bills as a table, as CSV and as JSON. Amounts are in the currency unit here, not millionths."""
+"""Bills and dividends, as a table, CSV and JSON. Amounts are in currency units, not millionths."""
 
 import csv
 from collections.abc import Callable, Iterable, Mapping
@@ -9,6 +9,8 @@ from typing import TextIO
 from rich.table import Table
 
 from aggregator.ledger.bills import IssuedBill
+from aggregator.ledger.dividends import MonthlyDividend
+from aggregator.settings import MarketSettings
 from protocol.messages import Line
 from protocol.money import show, to_decimal
 from service.bill_view import check_label, leg_spans, remarks
@@ -36,6 +38,7 @@ COLUMNS = (
     "curtailed_kwh",
     "check",
 )
+DIVIDEND_COLUMNS = ("market", "month", "household", "dividend", "currency")
 
 
 def summary(issued: IssuedBill, labels: Labels) -> dict[str, object]:
@@ -138,6 +141,23 @@ def bill_table(bills: Iterable[IssuedBill], zones: Mapping[str, tzinfo]) -> Tabl
         if not each.empty
     )
     return table(("Charger", "Session", "Left", ">kWh", ">Total", "Check"), rows)
+
+
+def dividend_rows(
+    market: MarketSettings, found: Iterable[MonthlyDividend]
+) -> list[dict[str, object]]:
+    """A month's sum is rounded once, here."""
+    name, currency = market.name, market.currency
+    rows = (
+        (name, e.month, e.household, Decimal(show(e.amount, currency)), currency) for e in found
+    )
+    return [dict(zip(DIVIDEND_COLUMNS, row, strict=True)) for row in rows]
+
+
+def write_dividends_csv(rows: Iterable[dict[str, object]], out: TextIO) -> None:
+    writer = csv.DictWriter(out, DIVIDEND_COLUMNS, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
 
 
 def _kwh(wh: int) -> Decimal:

@@ -31,7 +31,7 @@ for panel, commands in {
     "Running": (init, serve, limit),
     "Access": (access.enroll, access.revoke, access.certificates, access.password),
     "Prices": (supply.prices, supply.costs),
-    "Money": (money.bills, money.settle, money.correct, money.verify),
+    "Money": (money.bills, money.dividends, money.settle, money.correct, money.verify),
     "Ledger": (storage.backup, storage.restore, storage.move_ledger),
 }.items():
     for command in commands:

@@ -1,4 +1,4 @@
-"""Work every price and every bill out again from the stored reports and costs."""
+"""Work every price, bill and dividend out again from the stored reports and costs."""
 
 from collections import defaultdict, deque
 from collections.abc import Iterator
@@ -11,9 +11,12 @@ from sqlalchemy import Engine, select
 from aggregator.ledger import schema
 from aggregator.ledger.archive import KEEP_DAYS, rows_since
 from aggregator.ledger.markets import MarketLedger, stored_report
+from aggregator.market.dividend import NOTHING, slot_dividends
 from aggregator.market.gate import GateInputs, price_gate
 from aggregator.market.prices import lone_prices, slot_prices
 from aggregator.mechanism import MECHANISMS, CostCurve, Ratchet, Reports
+from aggregator.mechanism.types import Amounts
+from aggregator.verify_dividends import DividendCheck
 from protocol.billing import draw_up
 from protocol.messages import Bill
 from protocol.money import to_decimal
@@ -31,6 +34,7 @@ class Verifier:
     since: int = 0
     bills: int = 0
     prices: int = 0
+    dividends: int = 0
 
     def differences(self) -> Iterator[str]:
         # A price depends on the gates of one horizon before it, and those on a week of reports.
@@ -44,6 +48,7 @@ class Verifier:
             reports = list(rows_since(db, schema.reports, self.market, first - lead))
             wanted = (slots.market == self.market, slots.slot >= first - lead)
             costs = dict(db.execute(select(slots.slot, slots.costs).where(*wanted)).all())
+            paid = DividendCheck(db, self.market, self.terms, self.terms.slot_at(self.since))
 
         by_slot: defaultdict[int, list[tuple[Row, tuple[int, ...]]]] = defaultdict(list)
         for row in issued:
@@ -59,11 +64,15 @@ class Verifier:
                 if each.slot not in bill.at_cost:
                     by_slot[each.slot].append((row, each.prices))
         try:
-            for slot, ratchet in self._replay(gates, deque(reports), costs):
+            for slot, ratchet, due in self._replay(gates, deque(reports), costs):
+                if slot >= self.terms.slot_at(self.since):
+                    self.dividends += int((due > 0).sum())
+                yield from paid.of_slot(slot, due)
                 for row, billed in by_slot.pop(slot, ()):
                     yield from self._check_price(row, slot, billed, ratchet)
         except (KeyError, ValueError, msgspec.DecodeError) as error:
             yield f"the stored reports and costs cannot be replayed: {error!r}"
+        yield from paid.of_the_rest()
         for slot in sorted(slot for slot in by_slot if slot >= first):
             start = iso_utc(self.terms.start_of(slot))
             yield f"{_name(by_slot[slot][0][0])}: no gate is stored for {start}"
@@ -93,9 +102,11 @@ class Verifier:
 
     def _replay(
         self, gates: list[Row], reports: deque[Row], stored: dict[int, str]
-    ) -> Iterator[tuple[int, Ratchet]]:
+    ) -> Iterator[tuple[int, Ratchet, Amounts]]:
+        """Each slot, with its prices and its dividends."""
         past = {slot: msgspec.json.decode(text, type=CostCurve) for slot, text in stored.items()}
         known = Reports()
+        departed: tuple[str, ...] = ()
         ratchet, day = None, self.terms.slots_per_day
         for row in gates:
             slot = row["slot"]
@@ -110,7 +121,10 @@ class Verifier:
                 known.put(*stored_report(reports.popleft()))
             mechanism = replace(MECHANISMS[inputs.mechanism], alpha=inputs.alpha)
             price_gate(mechanism, ratchet, known, past, inputs, day)
-            yield slot, ratchet
+            departed = departed if inputs.households is None else inputs.departed
+            pays = inputs.dividend_percent
+            due = slot_dividends(ratchet, past[slot], inputs, departed) if pays else NOTHING
+            yield slot, ratchet, due
             ratchet.forget_before(slot)
 
 

@@ -1,7 +1,7 @@
 """The agent's state in a driver's words, for the page and the terminal alike."""
 
 from collections.abc import Iterator
-from datetime import tzinfo
+from datetime import date, tzinfo
 
 from charger_agent.logic.home import Home
 from charger_agent.logic.outlook import Outlook, Shortage, outlook, without_market
@@ -148,3 +148,8 @@ def _stay(session: Session, home: Home, terms: Terms | None, now: float) -> Iter
         yield f"The market did not accept this: {session.problem}."
     if warned := warning(expected, session.need, currency):
         yield " ".join(warned)
+
+
+def month_name(month: str) -> str:
+    """`2024-01` is January 2024."""
+    return f"{date.fromisoformat(f'{month}-01'):%B %Y}"

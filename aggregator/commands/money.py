@@ -1,4 +1,4 @@
-"""`bills`, `settle`, `correct` and `verify`."""
+"""`bills`, `dividends`, `settle`, `correct` and `verify`."""
 
 import sys
 from datetime import UTC, datetime
@@ -7,7 +7,13 @@ from typing import Annotated
 import typer
 
 from aggregator.access.enrolment import plain_name
-from aggregator.bill_export import bill_table, in_full, write_csv
+from aggregator.bill_export import (
+    bill_table,
+    dividend_rows,
+    in_full,
+    write_csv,
+    write_dividends_csv,
+)
 from aggregator.commands.common import (
     DATE,
     DEFAULT_SETTINGS,
@@ -20,6 +26,7 @@ from aggregator.commands.common import (
 from aggregator.ledger.bills import BillFilter, find_bills
 from aggregator.ledger.chargers import load_chargers
 from aggregator.ledger.corrections import add_correction
+from aggregator.ledger.dividends import household_names, monthly_dividends
 from aggregator.ledger.markets import MarketLedger
 from aggregator.ledger.orders import order_settlement
 from aggregator.market.legs import leaves_at
@@ -76,6 +83,39 @@ def bills(
     else:
         for each in found:
             console().print(bill_view(each, zones.get(each.market, UTC)))
+
+
+def dividends(
+    path: SettingsFile = DEFAULT_SETTINGS,
+    market: MarketName = None,
+    month: Annotated[datetime | None, typer.Option(formats=["%Y-%m"], help="Only this.")] = None,
+    household: Annotated[str | None, typer.Option(help="Only this household's.")] = None,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Export as CSV.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Export as JSON.")] = False,
+) -> None:
+    """List or export what each household has earned in each month."""
+    if as_csv and as_json:
+        raise InputError("choose --csv or --json, not both")
+    settings, engine = with_ledger_to_read(path)
+    chosen = settings.market(market)
+    if household is not None:
+        with engine.begin() as db:
+            known = {*household_names(db, chosen.name)}
+        known |= {each.household for each in load_chargers(engine).values()}
+        if (household := plain_name(household)) not in known:
+            raise InputError(f"--household: no household is enrolled as {household!r}")
+    found = monthly_dividends(engine, chosen.name, f"{month:%Y-%m}" if month else None)
+    rows = dividend_rows(chosen, (each for each in found if household in (None, each.household)))
+    if as_json:
+        print_json(rows)
+    elif as_csv:
+        write_dividends_csv(rows, sys.stdout)
+    else:
+        cells = [(r["month"], r["household"], f"{r['dividend']} {r['currency']}") for r in rows]
+        heads = ("Month", "Household", ">Dividend")
+        console().print(
+            table(heads, [tuple(map(str, c)) for c in cells]) if rows else "No dividends."
+        )
 
 
 def settle(
@@ -159,7 +199,7 @@ def correct(
 
 
 def verify(path: SettingsFile = DEFAULT_SETTINGS, since: Since = None) -> None:
-    """Recompute prices and bills from the stored reports and costs, and name any difference."""
+    """Recompute prices, bills and dividends from the stored reports, and name any difference."""
     settings, engine = with_ledger_to_read(path)
     differences = 0
     for market in settings.markets:
@@ -171,5 +211,6 @@ def verify(path: SettingsFile = DEFAULT_SETTINGS, since: Since = None) -> None:
             print(printable(f"{market.name}: {difference}"))
             differences += 1
         checked = f"{verifier.bills} bills, {verifier.prices} prices"
+        checked += f", {verifier.dividends} dividends" if verifier.dividends else ""
         print(f"{market.name}: {checked}, {differences - before} differences")
     raise typer.Exit(differences > 0)

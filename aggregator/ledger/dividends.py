@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import msgspec
 import numpy as np
-from sqlalchemy import Connection, Engine, insert, select
+from sqlalchemy import Connection, Engine, func, insert, select
 
 from aggregator.ledger import schema
 from aggregator.ledger.rows import replace_rows
@@ -63,7 +63,7 @@ def household_names(db: Connection, market: str) -> list[str]:
 def monthly_dividends(
     engine: Engine, market: str, month: str | None = None
 ) -> Iterator[MonthlyDividend]:
-    """By month, such as `2026-03` in the market's zone, and then by household. None is zero."""
+    """By month, such as `2026-03` in the market's zone, then household. Zeros are left out."""
     months = schema.dividend_months.c
     query = select(months.month, months.amounts).filter_by(market=market).order_by(months.month)
     with engine.begin() as db:
@@ -82,9 +82,9 @@ def dividends_by_household(engine: Engine, market: str, month: str | None = None
     return sums
 
 
-def dividends_by_slot(engine: Engine, market: str, since_slot: int) -> dict[int, int]:
+def dividends_since(engine: Engine, market: str, slot: int) -> int:
     """Of all households together."""
     slots = schema.dividends.c
-    query = select(slots.slot, slots.total).filter_by(market=market)
+    query = select(func.sum(slots.total)).where(slots.market == market, slots.slot >= slot)
     with engine.begin() as db:
-        return {row.slot: row.total for row in db.execute(query.where(slots.slot >= since_slot))}
+        return int(db.scalar(query) or 0)

@@ -12,9 +12,10 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from sqlalchemy import Engine
 from sqlalchemy.exc import DBAPIError
 
-from aggregator.bill_export import in_full, write_csv
+from aggregator.bill_export import dividend_rows, in_full, write_csv, write_dividends_csv
 from aggregator.board import Board
 from aggregator.ledger.bills import BillFilter, IssuedBill, find_bills
+from aggregator.ledger.dividends import monthly_dividends
 from aggregator.ledger.lower_limits import lower_limits, store_lower_limit
 from aggregator.outside_limit import limit_document, read_limit
 from aggregator.web.data import STATUSES, Document, MarketData
@@ -52,6 +53,7 @@ class OperatorPages:
                 web.put("/api/v1/limit", self._change_limit),
                 web.delete("/api/v1/limit", self._change_limit),
                 web.get("/bills.csv", self._bills_csv),
+                web.get("/dividends.csv", self._dividends_csv),
                 web.get("/healthz", self._health),
                 web.get("/metrics", self._metrics),
             ]
@@ -117,6 +119,12 @@ class OperatorPages:
         bills = find_bills(self.engine, data.bill_filter(_search(request)))
         await _from_ledger(lambda: write_csv(bills, data.labels, text))
         return csv_download(text.getvalue(), "bills.csv")
+
+    async def _dividends_csv(self, request: web.Request) -> web.Response:
+        market, text = self._data(request).board.settings, io.StringIO()
+        found = monthly_dividends(self.engine, market.name)
+        await _from_ledger(lambda: write_dividends_csv(dividend_rows(market, found), text))
+        return csv_download(text.getvalue(), "dividends.csv")
 
     async def _limit(self, request: web.Request) -> web.Response:
         data = self._data(request)

@@ -13,6 +13,7 @@ from aggregator.board import Board, ChargerView, Status
 from aggregator.costs.supply import cost_of_energy
 from aggregator.ledger import schema
 from aggregator.ledger.bills import BillFilter, bill_totals, find_bills, past_slots
+from aggregator.ledger.dividends import dividends_since
 from aggregator.ledger.peaks import peak_watts
 from aggregator.outside_limit import limit_document
 from protocol.billing import SMALLEST_LINE_WH
@@ -64,6 +65,8 @@ class MarketData:
             if slot >= terms.slot_at(since)
         )
         cost = round_to_minor_unit(cost, terms.currency)
+        dividends = dividends_since(self.engine, board.settings.name, terms.slot_at(since))
+        dividends = round_to_minor_unit(dividends, terms.currency)
         metered, planned = board.loads(self.now)
         peaks, power = peak_watts(self.engine, board.settings.name, shown.start), board.watch.power
         drawn = sum(view.stay.watts for view in list(board.chargers.values()) if view.stay)
@@ -111,6 +114,9 @@ class MarketData:
             "revenue": to_decimal(totals["revenue"]),
             "cost": to_decimal(cost),
             "margin": to_decimal(totals["revenue"] - cost),
+            "dividend_percent": board.settings.dividend_percent,
+            "dividends": to_decimal(dividends),
+            "kept": to_decimal(totals["revenue"] - cost - dividends),
             "curtailed_bills": totals["curtailed"],
             "disputed_bills": totals["disputed"],
             "clearing_seconds": round(board.clearing_seconds, 3),

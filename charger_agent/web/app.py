@@ -21,7 +21,7 @@ from charger_agent.logic.whole_stay import changed_need, stay_need, wh_since_plu
 from charger_agent.view import Controls
 from charger_agent.web import forms
 from charger_agent.web.tonight import done_by, shortcuts, timeline
-from charger_agent.wording import doubt, reason, street_notice, warning
+from charger_agent.wording import doubt, month_name, reason, street_notice, warning
 from protocol.billing import SMALLEST_LINE_WH, Statement
 from protocol.money import show
 from service.bill_view import check_label
@@ -179,8 +179,10 @@ class DriverPages:
             each.ended and each.metering.total_wh >= SMALLEST_LINE_WH
             for each in view.agent.sessions.values()
         )
+        earned = [(month_name(each.month), each.amount) for each in view.agent.dividends]
+        listed = [(month, list(statements)) for month, statements in months]
         return self._page(
-            request, "bills", year=year, months=[(m, list(s)) for m, s in months], waiting=waiting
+            request, "bills", year=year, months=listed, waiting=waiting, dividends=earned
         )
 
     async def _bill(self, request: web.Request) -> web.Response:

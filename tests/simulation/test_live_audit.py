@@ -4,9 +4,11 @@ import json
 import random
 from dataclasses import replace
 
+import msgspec
 import pytest
 
-from protocol.money import MILLION
+from aggregator.costs.supply import SupplySettings
+from protocol.money import MILLION, Amount
 from simulation.audit.live.deeds import Deed
 from simulation.audit.live.faults import LIVE_FAULTS
 from simulation.audit.live.flow_cost import bill_and_cost
@@ -34,6 +36,20 @@ def test_utility_is_the_true_value_of_the_energy_less_the_bills():
     assert (outcome.wh, outcome.bills) == (pytest.approx(9000, abs=50), 1)
     assert outcome.utility / MILLION == pytest.approx(4 * 0.8 + 2 * 0.1 - 9 * 0.2, abs=0.02)
     assert outcome.margin / MILLION == pytest.approx(0, abs=0.01)
+
+
+def test_the_dividend_counts_and_only_a_neighbour_moves_it():
+    street = flat_street()
+    supply = SupplySettings(extra_car_cost=Amount(MILLION // 25))
+    neighbour = replace(street.subject, kind=CAR_KINDS[0], habit=habit(5, (3, 0.8)))
+    settings = msgspec.structs.replace(street.settings, supply=supply)
+    prices = tuple(cents * MILLION // 100 for cents in (60, 10, 60))
+    street = replace(street, settings=settings, prices=prices, neighbours=(neighbour,))
+    truth = truth_of(street.subject)
+    for conduct in truth, replace(truth, habit=habit(5, (15, 0.8))):
+        outcome = play_night(street, street.market(), conduct)
+        assert outcome.dividend == 45_000  # 75% of 3 kWh at 0.04, between two households.
+        assert outcome.utility == outcome.value - outcome.billed + 45_000
 
 
 def test_a_lie_is_told_in_plain_words():

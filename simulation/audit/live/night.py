@@ -28,10 +28,14 @@ class Outcome:
     """The operator's, on the whole street: bills less the cost of the metered energy."""
     cost: int = 0
     """Of the subject's energy in the minutes in which it flowed, had it charged alone."""
+    dividend: int = 0
+    """The subject's."""
+    dividends: int = 0
+    """The whole street's."""
 
     @property
     def utility(self) -> int:
-        return self.value - self.billed
+        return self.value - self.billed + self.dividend
 
 
 def play_night(
@@ -56,13 +60,17 @@ def play_night(
                 world.at(MONDAY + deed.at, partial(deed.carry_out, home, car))
             world.at(MONDAY + driver.leaves_at, home.unplug)
             last = max(last, driver.leaves_at, does.deeds[-1].at)
+        # Dividends are counted at a moment that no lie moves, as a longer night earns more.
+        world.run_until(MONDAY + max(each.leaves_at for each, _ in cast.values()))
+        paid = world.dividends()
         world.run_until(MONDAY + last + SETTLING_SECONDS)
         bills = world.bills()
         own = [each.due for each in bills if each.charger == SUBJECT]
         wh = world.homes[SUBJECT].power.wh(MONDAY, MONDAY + street.subject.leaves_at)
         margin = sum(each.due for each in bills) - _supply_cost(world, market, cast)
         cost = _supply_cost(world, market, [SUBJECT])
-        return Outcome(wh, street.subject.value(wh), sum(own), len(own), margin, cost)
+        value = street.subject.value(wh)
+        return Outcome(wh, value, sum(own), len(own), margin, cost, paid[SUBJECT], paid.total())
 
 
 def _supply_cost(world: World, market: MarketSetup, homes: Iterable[str]) -> int:

@@ -105,7 +105,9 @@ def _driver(driver: Driver) -> str:
 def _outcome(outcome: Outcome) -> str:
     return (
         f"{outcome.wh / 1000:.2f} kWh, worth {_money(outcome.value)}, "
-        f"billed {_money(outcome.billed)}; the operator's margin is {_money(outcome.margin)}"
+        f"billed {_money(outcome.billed)}, dividend {_money(outcome.dividend)}; "
+        f"the operator's margin is {_money(outcome.margin)}, "
+        f"less {_money(outcome.dividends)} in dividends"
     )
 
 

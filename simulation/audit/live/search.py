@@ -49,6 +49,10 @@ class Try:
 
     @property
     def operator_loss(self) -> int:
+        return self.lost_margin + self.lying.dividends - self.truthful.dividends
+
+    @property
+    def lost_margin(self) -> int:
         return self.truthful.margin - self.lying.margin
 
     @property
@@ -56,7 +60,7 @@ class Try:
         """The bill is short of the cost by more than the slack is worth, even beside the truth."""
         street = self.street
         slack = street.subject.kind.kw * SLACK_SECONDS / 3600 * max(street.prices)
-        return min(self.lying.cost - self.lying.billed, self.operator_loss) > slack + self.tolerance
+        return min(self.lying.cost - self.lying.billed, self.lost_margin) > slack + self.tolerance
 
 
 @dataclass

@@ -67,6 +67,7 @@ def draw_street(
         mechanism=mechanism,
         alpha=alpha,
         longest_stay_hours=LONGEST_STAY_HOURS,
+        dividend_percent=75,
     )
     # None is negative: a driver who is paid to charge wants more than any need can say.
     prices = tuple(int(cents(chance, 2, 60)) for _ in range(PRICED_HOURS))
