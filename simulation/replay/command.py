@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 from rich.console import Console
+from rich.padding import Padding
 from rich.progress import Progress
 
 from aggregator import price_flags
@@ -16,7 +17,8 @@ from aggregator.mechanism import MECHANISMS
 from protocol.money import Amount
 from protocol.parsing import InputError
 from service.logs import LogSettings, configure_logging
-from service.terminal import complain, console, table
+from service.terminal import complain, console, printable, table
+from simulation.replay.answer import answer
 from simulation.replay.comparison import (
     Comparison,
     compare,
@@ -24,6 +26,7 @@ from simulation.replay.comparison import (
     slot_seconds,
     typical_price,
 )
+from simulation.replay.page import render
 from simulation.replay.session_log import LogOptions, read_log
 from simulation.replay.street import QUARTER, Advance, Loads, Setting, stays_of
 
@@ -117,16 +120,21 @@ def replay(
 
     if loads:
         _write("--loads", loads, _as_csv(found.loads))
-    # PAGE
+    currency = file.series.currency or ""
+    names = {"log_name": sessions.name, "price_name": prices.name}
+    _write("--out", out, render(log, found, zone, currency, notes=notes, **names))
     if as_json:
         print(json.dumps({key: row.figures for key, row in found.rows.items()}, indent=2))
     else:
-        _show(found)
+        _show(found, currency)
         console().print(f"Drivers' values are assumed. The report is {out}.")
 
 
-def _show(found: Comparison) -> None:
-    headings = ("", ">kWh", ">Short", ">Peak kW", ">Cost", ">Bills", ">Margin", ">Dividends")
+def _show(found: Comparison, currency: str) -> None:
+    for headline, detail in answer(found, currency):
+        console().print(headline, style="bold")
+        console().print(Padding(printable(detail), (0, 0, 0, 2), expand=False))
+    headings = ("", ">kWh", ">kWh short", ">Peak kW", ">Cost", ">Bills", ">Margin", ">Dividends")
     rows = [
         (
             each.name,

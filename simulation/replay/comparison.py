@@ -50,6 +50,10 @@ class Totals:
         return max(self.load.values(), default=0) * HOUR / QUARTER / 1000
 
     @property
+    def cost_of_100_kwh(self) -> float:
+        return 100 * self.cost / self.kwh if self.kwh else 0
+
+    @property
     def margin(self) -> float:
         return self.bills - self.cost
 

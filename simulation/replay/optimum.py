@@ -53,11 +53,11 @@ class _Program:
         self._starts.append(len(self._entries))
         self._entries += entries
 
-    def solve(self) -> list[float]:
-        """Each column's watt-hours."""
+    def solve(self, spare: float = 0) -> list[float]:
+        """Each column's watt-hours. A quarter hour's supply may exceed its load by `spare`."""
         highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
-        low = np.array(self._needs + [-math.inf] * len(self.rows))
+        low = np.array(self._needs + [-spare] * len(self.rows))
         high = np.array(self._needs + [0] * len(self.rows))
         none = np.empty(0, np.int32)
         highs.addRows(len(low), low, high, 0, none, none, np.empty(0))
@@ -106,7 +106,7 @@ def smallest_feeder_kw(stays: Stays, setting: Setting, advance: Advance = unwatc
     for block, ahead in _blocks(stays):
         program = _Program([*block, *ahead], setting)
         program.add(1, math.inf, [(row, -1) for row in program.rows.values()])
-        most_wh = max(most_wh, program.solve()[-1])
+        most_wh = max(most_wh, program.solve(spare=math.inf)[-1])
         advance((done := done + len(block)) / len(stays))
     return most_wh * HOUR / QUARTER / 1000
 
