@@ -15,6 +15,8 @@ Prices = Mapping[int, Sequence[int]]
 """By slot, for each tier."""
 Shared = dict[int, list[int]]
 """By slot: the watt-hours of each tier that the household's other chargers have had."""
+Rung = tuple[int, int, int, bool]
+"""A price, its slot, its tier, and whether that is the slot's last. They sort as offers do."""
 
 
 class Offer(NamedTuple):
@@ -53,17 +55,59 @@ def cheapest(offers: Iterable[Offer], wh: int) -> Iterator[Offer]:
     for offer in sorted(offers):
         if wh <= 0:
             return
-        yield offer if offer.wh <= wh else offer._replace(wh=wh)
+        yield offer if offer.wh <= wh else Offer(offer.price, offer.slot, offer.tier, wh)
         wh -= offer.wh
 
 
-def sold(offers: Sequence[Offer], demands: Iterable[Demand]) -> int:
+def ladder(prices: Prices) -> list[Rung]:
+    """Every tier of every slot, from the lowest price up. It serves any leg at any power."""
+    return sorted(
+        [
+            (price, slot, tier, tier == last)
+            for slot, tiers in prices.items()
+            for last in [len(tiers) - 1]
+            for tier, price in enumerate(tiers)
+        ]
+    )
+
+
+def foot_of_menu(
+    terms: Terms, start: int, end: int, watts: int, rungs: Iterable[Rung], wh: int
+) -> list[Offer]:
+    """The cheapest offers of a menu with nothing shared, until they hold `wh`.
+
+    For up to `wh`, `cheapest` and `sold` make the same of them as of the whole menu.
+    """
+    offers, length, unit_wh = [], terms.slot_seconds, terms.unit_wh
+    first, last, whole_room = start // length, (end - 1) // length, watts * length // 3600
+    for price, slot, tier, goes_on in rungs:
+        if wh <= 0:
+            break
+        if first < slot < last:
+            room, band = whole_room - tier * unit_wh, unit_wh
+        elif first <= slot <= last:
+            seconds = terms.seconds_in(slot, start, end)
+            band = unit_wh * seconds // length
+            room = watts * seconds // 3600 - tier * band
+        else:
+            continue
+        if (lent := room if goes_on or room < band else band) > 0:
+            offers.append(Offer(price, slot, tier, lent))
+            wh -= lent
+    return offers
+
+
+def sold(offers: Iterable[Offer], demands: Iterable[Demand]) -> int:
     """The energy whose value reaches its price, the highest value meeting the lowest price."""
-    total = 0
+    rising = iter(sorted(offers))
+    total = held = price = 0
     for demand in demands:
-        affordable = sum(offer.wh for offer in offers if offer.price <= demand.value)
-        if affordable < total + demand.wh:
-            return max(total, affordable)
+        if held > total and price > demand.value:
+            break
+        while held < total + demand.wh:
+            if (offer := next(rising, None)) is None or (price := offer.price) > demand.value:
+                return held
+            held += offer.wh
         total += demand.wh
     return total
 

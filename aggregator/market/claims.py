@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from aggregator.market import legs
 from aggregator.market.energy import expected_wh
 from aggregator.market.household import combined
-from aggregator.market.prices import PriceList, Tiers
+from aggregator.market.prices import OpenPrices, PriceList, Tiers
 from aggregator.market.session import Session
 from aggregator.mechanism.energy_schedule import Block, Job
-from protocol.menu import Offer, Shared, after, menu, sold
+from protocol.menu import Offer, Shared, after, foot_of_menu, ladder, menu, sold
 from protocol.messages import Demand, Leg
-from protocol.terms import DEADLINE_MARGIN_SECONDS
+from protocol.terms import DEADLINE_MARGIN_SECONDS, Terms
 
 
 @dataclass(slots=True)
@@ -36,10 +36,47 @@ class Claim:
     known: dict[int, Tiers]
     """Prices that cannot fall."""
     likely: list[Offer]
-    """The leg's menu, with estimates for the rest."""
+    """The leg's menu, with estimates for the rest: at least the part that its targets can buy."""
     demands: list[Demand]
     unreachable_wh: int
     """Under the ceiling, but more than the time left can hold."""
+
+
+class _LegMenu:
+    """A leg's menu at the household's own prices, and at shared ones for the open slots.
+
+    A need fills little of a long stay, so the dear part is left unlisted where that is simple.
+    """
+
+    def __init__(
+        self, terms: Terms, leg: Leg, known: dict[int, Tiers], ahead: range, shared: list[Shared]
+    ) -> None:
+        self._terms, self._leg, self._known = terms, leg, known
+        self._ahead, self._shared = ahead, shared
+        self._simple = not any(shared) and max(known, default=0) < ahead.start
+        self._rungs = ladder(known) if self._simple else []
+
+    def through(self, slot: int, wh: int) -> list[Offer]:
+        """Of the fixed slots up to that one, at least the cheapest `wh`."""
+        terms, leg = self._terms, self._leg
+        end = min(leg.end, terms.start_of(slot + 1))
+        if self._simple:
+            return foot_of_menu(terms, leg.start, end, leg.watts, self._rungs, wh)
+        return menu(terms, leg.start, end, leg.watts, self._known, combined(*self._shared))
+
+    def joined(self, fixed: list[Offer], open_prices: OpenPrices, wh: int) -> list[Offer]:
+        """Of all slots, at least the cheapest `wh`. `fixed` has those of the fixed slots."""
+        terms, leg = self._terms, self._leg
+        if not self._simple:
+            return self.whole(open_prices, leg.start)
+        rungs = open_prices.ladder(self._ahead)
+        return fixed + foot_of_menu(terms, leg.start, leg.end, leg.watts, rungs, wh)
+
+    def whole(self, open_prices: OpenPrices, start: int) -> list[Offer]:
+        """In order of time."""
+        prices = {slot: open_prices.of(slot) for slot in self._ahead} | self._known
+        leg = self._leg
+        return menu(self._terms, start, leg.end, leg.watts, prices, combined(*self._shared))
 
 
 def claim_for(session: Session, prices: PriceList, now: int, begin: int, siblings: Shared) -> Claim:
@@ -55,27 +92,27 @@ def claim_for(session: Session, prices: PriceList, now: int, begin: int, sibling
     if session.whole_slots and session.bid:
         known = {slot: tiers[: session.bid.rate] for slot, tiers in known.items()}
 
-    def offers(open_prices: dict[int, Tiers], start: int = leg.start) -> list[Offer]:
-        shared = combined(session.shared, siblings)
-        return menu(terms, start, leg.end, leg.watts, open_prices | known, shared)
-
-    estimates = {slot: prices.estimate(slot) for slot in ahead}
-    lowest, likely = offers({slot: prices.floor(slot) for slot in ahead}), offers(estimates)
-    promise = leg.from_wh + sold(lowest, demands)
+    offers = _LegMenu(terms, leg, known, ahead, [session.shared, siblings])
+    need = sum([each.wh for each in demands])
+    fixed = offers.through(fixed_through, need)
+    promise = ceiling = leg.from_wh + sold(fixed, demands)
+    if ceiling < leg.from_wh + need:
+        promise = leg.from_wh + sold(offers.joined(fixed, prices.floors, need), demands)
+    ceilings = {
+        slot: leg.from_wh + sold(offers.through(slot, need), demands)
+        for slot in range(terms.slot_at(begin), fixed_through)
+    } | {fixed_through: ceiling}
     end = _planned_end(session, begin, leg.end, promise - done, watts)
     slots = terms.slots_between(begin, end)
-    room = {slot: watts * terms.seconds_in(slot, begin, end) // 3600 for slot in slots}
-    ceilings = {
-        slot: leg.from_wh + sold([each for each in lowest if each.slot <= slot], demands)
-        for slot in range(min(terms.slot_at(begin), fixed_through), fixed_through + 1)
-    }
-    ceiling = ceilings[fixed_through]
+    room = dict.fromkeys(slots, watts * terms.slot_seconds // 3600)
+    for slot in (slots[0], slots[-1]) if slots else ():
+        room[slot] = watts * terms.seconds_in(slot, begin, end) // 3600
     unreachable = max(0, ceiling - done - sum(room.values()))
 
     jobs, overdue = [], _overdue(session, done)
     placed = done
     if overdue is not None:
-        jobs = _at_once(overdue, offers(estimates, begin), room)
+        jobs = _at_once(overdue, offers.whole(prices.estimates, begin), room)
         for job in jobs:
             placed += job.room[0]
             ceilings |= {s: max(wh, placed) for s, wh in ceilings.items() if s >= job.first_slot}
@@ -86,6 +123,9 @@ def claim_for(session: Session, prices: PriceList, now: int, begin: int, sibling
         blocks = _blocks(after(demands, placed - leg.from_wh), wanted, ceiling - placed)
         charging = session.watts > 0 or session.targets.get(slots.start - 1, 0) >= done > 0
         jobs += _jobs(blocks, room, fixed_through, charging)
+    most = max(promise, placed, *session.targets.values()) - leg.from_wh
+    if most > need:
+        fixed = offers.through(fixed_through, most)
     return Claim(
         session=session,
         leg=leg,
@@ -97,7 +137,7 @@ def claim_for(session: Session, prices: PriceList, now: int, begin: int, sibling
         ceilings=ceilings,
         jobs=jobs,
         known=known,
-        likely=likely,
+        likely=offers.joined(fixed, prices.estimates, most),
         demands=demands,
         unreachable_wh=unreachable,
     )
@@ -134,28 +174,31 @@ def _blocks(demands: list[Demand], wanted_wh: int, firm_wh: int) -> list[Block]:
     blocks = []
     for demand in demands:
         wh = min(demand.wh, wanted_wh)
-        firm = max(0, min(wh, firm_wh))
-        blocks += [Block(firm, demand.value, True), Block(wh - firm, demand.value, False)]
+        if (firm := max(0, min(wh, firm_wh))) > 0:
+            blocks.append(Block(firm, demand.value, True))
+        if wh > firm:
+            blocks.append(Block(wh - firm, demand.value, False))
         wanted_wh, firm_wh = wanted_wh - wh, firm_wh - wh
-    return [each for each in blocks if each.wh]
+    return blocks
 
 
 def _jobs(
     blocks: list[Block], room: dict[int, int], fixed_through: int, charging: bool
 ) -> list[Job]:
     """One job for what cannot wait, in each fixed slot, and one for the rest."""
-    later = sum(wh for slot, wh in room.items() if slot > fixed_through)
-    urgent = sum(each.wh for each in blocks) - later
-    firm = sum(each.wh for each in blocks if each.firm)
+    fixed = range(next(iter(room)), fixed_through + 1)[: len(room)]
+    later = sum(room.values()) - sum([room[slot] for slot in fixed])
+    urgent = sum([each.wh for each in blocks]) - later
+    firm = sum([each.wh for each in blocks if each.firm])
     jobs = []
     # Firm energy is placed whatever it costs, so if all is firm the flow sees to this itself.
     if firm < urgent + later:
-        for slot in reversed([each for each in room if each <= fixed_through]):
+        for slot in reversed(fixed):
             if (wh := min(urgent, firm, room[slot])) > 0:
                 head, blocks = _split(blocks, wh)
                 jobs.append(Job(slot, [wh], head, charging))
                 room[slot], urgent, firm = room[slot] - wh, urgent - wh, firm - wh
-    return [*jobs, Job(next(iter(room)), list(room.values()), blocks, charging or bool(jobs))]
+    return [*jobs, Job(fixed.start, list(room.values()), blocks, charging or bool(jobs))]
 
 
 def _split(blocks: list[Block], wh: int) -> tuple[list[Block], list[Block]]:

@@ -94,8 +94,7 @@ class Planner:
                     first = max(session.bid.from_slot, -(-begin // self._terms.slot_seconds))
                     late = begin > now or session.bid.from_slot > self._terms.slot_at(now)
                     start = self._terms.start_of(first) if late else begin
-                unanswered = session.bid is not None and legs.plan_is_stale(session)
-                if unanswered or legs.leaves_at(session) > start:
+                if legs.leaves_at(session) > start or legs.plan_is_stale(session):
                     shared = counted_on[session.household] if homes[session.household] > 1 else {}
                     claims.append(claim := claim_for(session, self._prices, now, start, shared))
                     if homes[session.household] > 1:

@@ -1,12 +1,13 @@
 """What a session is told: its targets, its prices, and what it can expect to pay."""
 
 from collections import Counter
+from itertools import islice, starmap
 
 from aggregator.market.claims import Claim
 from aggregator.market.household import shares
 from aggregator.market.legs import basis_of
 from aggregator.market.prices import PriceList, is_flat
-from protocol.billing import bought_by_leg, listed
+from protocol.billing import bought_by_leg
 from protocol.menu import cheapest
 from protocol.messages import Plan, SlotPrices, Target
 from protocol.money import share
@@ -23,9 +24,10 @@ def targets_for(claim: Claim, energy: Counter[int]) -> dict[int, int]:
     if not session.whole_slots:
         # The agent finishes a past target, so that must be no more than was counted on.
         targets = {slot: min(target, wh) for slot, target in targets.items()}
-    for slot in sorted(+energy):
-        wh += energy[slot]
-        targets[slot] = min(wh, claim.ceilings.get(slot, wh))
+    for slot in sorted(energy):
+        if energy[slot] > 0:
+            wh += energy[slot]
+            targets[slot] = min(wh, claim.ceilings.get(slot, wh))
     return targets
 
 
@@ -47,7 +49,10 @@ def issue_plan(claim: Claim, targets: dict[int, int], blocked_wh: int, prices: P
     quoted, tiers = last + BEYOND_SECONDS // terms.slot_seconds, terms.rate
     if session.whole_slots:
         first, last, quoted, tiers = bid.first_slot, bid.last_slot, bid.last_slot, bid.rate
-    ahead = range(fixed_through + 1, quoted + 1)
+    known, first_open = tuple(starmap(SlotPrices, sorted(claim.known.items()))), fixed_through + 1
+    estimates = prices.estimates.quoted(range(first_open, quoted + 1), tiers, session.whole_slots)
+    if known and known[-1].slot >= first_open:
+        estimates = [each for each in estimates if each.slot not in claim.known]
     promised = max([claim.done_wh, *targets.values()])
     session.targets, session.basis, session.acked = targets, basis_of(session, claim.leg), False
     session.plan = Plan(
@@ -57,12 +62,8 @@ def issue_plan(claim: Claim, targets: dict[int, int], blocked_wh: int, prices: P
         terms=terms,
         first_slot=first,
         last_slot=last,
-        prices=listed(claim.known),
-        estimates=tuple(
-            SlotPrices(slot, _padded(prices.estimate(slot), tiers, session.whole_slots))
-            for slot in ahead
-            if slot not in claim.known
-        ),
+        prices=known,
+        estimates=tuple(estimates),
         fixed_through=fixed_through,
         targets=_commands(claim, targets, prices),
         promised_wh=promised,
@@ -70,15 +71,8 @@ def issue_plan(claim: Claim, targets: dict[int, int], blocked_wh: int, prices: P
         curtailed_wh=curtailed if curtailed > terms.late_stop_wh else 0,
         leave_at=claim.leg.end,
         ceiling_wh=ceiling,
-        unpublished_from=next(
-            (s for s in range(ahead.start, last + 1) if not prices.costs(s).published), None
-        ),
+        unpublished_from=prices.first_unpublished(range(first_open, last + 1)),
     )
-
-
-def _padded(prices: tuple[int, ...], tiers: int, in_full: bool) -> tuple[int, ...]:
-    """An agent from before legs reads a unit from each price."""
-    return (prices + prices[-1:] * tiers)[:tiers] if in_full else prices[:tiers]
 
 
 def _commands(claim: Claim, targets: dict[int, int], prices: PriceList) -> tuple[Target, ...]:
@@ -97,11 +91,12 @@ def _commands(claim: Claim, targets: dict[int, int], prices: PriceList) -> tuple
 
 def _expected_cost(claim: Claim, promised_wh: int) -> int:
     session, leg = claim.session, claim.leg
-    past = bought_by_leg(session.terms, session.metering, session.prices, shares(session))
-    cost = sum(o.price * o.wh for each, bought in past if each.start < leg.start for o in bought)
+    cost = 0
+    if earlier := [each for each in session.metering.legs or () if each.start < leg.start]:
+        past = bought_by_leg(session.terms, session.metering, session.prices, shares(session))
+        cost = sum(o.price * o.wh for _, bought in islice(past, len(earlier)) for o in bought)
     # An estimate counts the household's own report, which its price will not.
-    most = max((each.value for each in claim.demands), default=None)
-    for offer in cheapest(claim.likely, promised_wh - leg.from_wh):
-        guessed = most is not None and offer.slot not in claim.known
-        cost += offer.wh * (min(offer.price, most or 0) if guessed else offer.price)
+    most = claim.demands[0].value if claim.demands else None
+    for price, slot, _, wh in cheapest(claim.likely, promised_wh - leg.from_wh):
+        cost += wh * (price if most is None or price < most or slot in claim.known else most)
     return share(cost, 1, session.terms.unit_wh)

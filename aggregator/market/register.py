@@ -1,7 +1,7 @@
 """The sessions that a market holds, their reports, and the record of what changes about them."""
 
-import contextlib
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager
 
 from aggregator import mechanism
 from aggregator.market.changes import Changes
@@ -57,10 +57,24 @@ class Register:
                 del self._sessions[session.charger][session.id]
                 self.changes.retired[session.charger, session.id] = session
 
-    @contextlib.contextmanager
-    def guard(self, session: Session) -> Iterator[None]:
+    def guard(self, session: Session) -> AbstractContextManager[None]:
         """One home's bad state never stops the market for the others."""
-        try:
-            yield
-        except Exception as error:
-            self.changes.failures.append(((session.charger, session.id), error))
+        return _Guard(self, session)
+
+
+class _Guard:
+    """A gate enters it three times for each car, and a generator costs twice as much."""
+
+    __slots__ = ("_register", "_session")
+
+    def __init__(self, register: Register, session: Session) -> None:
+        self._register, self._session = register, session
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
+        if not isinstance(error, Exception):
+            return False
+        self._register.changes.failures.append(((self._session.charger, self._session.id), error))
+        return True

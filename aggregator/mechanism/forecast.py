@@ -21,8 +21,9 @@ def echo_forecast(past: Iterable[Report], outlook: Outlook) -> Forecast:
     """A `Forecaster`."""
     day = outlook.slots_per_day
     recent = [each for each in past if each.arrival > outlook.slot - DAYS * day]
+    lots = [zlib.crc32(each.household.encode(errors="replace")) for each in recent]
     near = _until(outlook, outlook.slot + DAYS_AHEAD * day)
-    priced = _echoes(recent, near, DAYS, 0)
+    priced = _echoes(recent, lots, near, DAYS, 0)
     # A slot with no echoes only looks empty, so they must cover every slot that can be planned.
     outlook = _until(outlook, max([near.arrivals_end - 1, *(each.departure for each in recent)]))
     # A young market has fewer days to draw on. Only the scheduler may know its age or its size,
@@ -30,7 +31,9 @@ def echo_forecast(past: Iterable[Report], outlook: Outlook) -> Forecast:
     oldest = min((each.arrival for each in recent), default=outlook.slot)
     days = max(1, math.ceil((outlook.slot - oldest) / day))
     futures = [
-        priced if (outlook, days, turn) == (near, DAYS, 0) else _echoes(recent, outlook, days, turn)
+        priced
+        if (outlook, days, turn) == (near, DAYS, 0)
+        else _echoes(recent, lots, outlook, days, turn)
         for turn in range(max(1, min(days, ENOUGH_REPORTS // (len(recent) + 1))))
     ]
     return Forecast(priced, futures if any(futures) else ())
@@ -40,19 +43,21 @@ def _until(outlook: Outlook, last_arrival: int) -> Outlook:
     return replace(outlook, arrivals_end=min(outlook.arrivals_end, last_arrival + 1))
 
 
-def _echoes(recent: list[Report], outlook: Outlook, days: int, turn: int) -> list[Report]:
+def _echoes(
+    recent: list[Report], lots: list[int], outlook: Outlook, days: int, turn: int
+) -> list[Report]:
     """Over `days` turns, every report of the last `days` is echoed into each day once."""
     day, period = outlook.slots_per_day, days * outlook.slots_per_day
-    echoes = []
-    for report in recent:
-        lot = zlib.crc32(report.household.encode(errors="replace"))
-        first = report.arrival + day * (1 + (lot + turn) % days)
-        for arrival in range(first, outlook.arrivals_end, period):
-            if arrival > outlook.slot and report.arrival > outlook.slot - period:
+    now, end, echoes = outlook.slot, outlook.arrivals_end, []
+    for report, lot in zip(recent, lots, strict=True):
+        arrival = report.arrival + day * (1 + (lot + turn) % days)
+        while arrival < end and report.arrival > now - period:
+            if arrival > now:
                 departure = min(arrival + report.departure - report.arrival, outlook.end_slot - 1)
                 echoes.append(
                     Report(
                         report.id, report.household, arrival, departure, report.values, report.rate
                     )
                 )
+            arrival += period
     return echoes

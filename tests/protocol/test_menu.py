@@ -4,7 +4,7 @@ from itertools import pairwise
 from hypothesis import given
 from hypothesis import strategies as st
 
-from protocol.menu import Offer, after, cheapest, menu, sold
+from protocol.menu import Offer, after, cheapest, foot_of_menu, ladder, menu, sold
 from protocol.messages import Demand
 from protocol.terms import Terms
 
@@ -88,3 +88,22 @@ def test_energy_that_is_in_meets_the_highest_values_first():
     assert after(demands, 400) == [Demand(500, 40), Demand(500, 20)]
     assert after(demands, 1000) == [Demand(400, 20)]
     assert after(demands, 1400) == []
+
+
+@given(
+    prices=st.dictionaries(st.integers(0, 5), st.lists(st.integers(-3, 9), max_size=5)),
+    times=st.lists(st.integers(0, 6 * 3600), min_size=2, max_size=2),
+    watts=st.integers(0, 22_000),
+    needs=st.lists(st.tuples(st.integers(-3, 9), st.integers(0, 9000)), max_size=4),
+)
+def test_the_foot_of_a_menu_sells_and_bills_as_the_whole_does(prices, times, watts, needs):
+    demands = [Demand(wh, value) for value, wh in sorted(needs, reverse=True)]
+    need = sum(energy(demands))
+    whole = menu(TERMS, *times, watts, prices)
+    foot = foot_of_menu(TERMS, *times, watts, ladder(prices), need)
+    assert list(cheapest(foot, need)) == list(cheapest(whole, need))
+    crossings = (
+        min(sum(energy(demands[:count])), sum(o.wh for o in whole if o.price <= demand.value))
+        for count, demand in enumerate(demands, 1)
+    )
+    assert sold(foot, demands) == sold(whole, demands) == max(crossings, default=0)
