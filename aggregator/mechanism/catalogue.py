@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import cast
 
 from aggregator.mechanism.baselines.fcfs import run_fcfs
 from aggregator.mechanism.baselines.greedy import run_gcod, run_greedy
@@ -11,16 +12,17 @@ from aggregator.mechanism.exact import exact_prices
 from aggregator.mechanism.flow import flow_schedule
 from aggregator.mechanism.forecast import echo_forecast
 from aggregator.mechanism.online import run_online
+from aggregator.mechanism.own_stays import OwnStays
 from aggregator.mechanism.paper import greedy_prices, mip_schedule
 from aggregator.mechanism.scenario import Outcome, Scenario
-from aggregator.mechanism.types import CostCurve, Mechanism, Report, Supply
+from aggregator.mechanism.types import CostCurve, Mechanism, Report, SelectiveRule, Supply
 
 MECHANISMS = {
     "forecast": Mechanism(exact_prices, flow_schedule, echo_forecast),
     "exact": Mechanism(exact_prices, flow_schedule),
     "paper": Mechanism(greedy_prices, mip_schedule),
 }
-"""Those that run on the frame, and so can run a live market."""
+"""Those that run on the frame, and so can run a live market. Each prices by a `SelectiveRule`."""
 
 _BASELINES: dict[str, Callable[[Scenario, float], Outcome]] = {
     "greedy": run_greedy,
@@ -37,7 +39,9 @@ NAMES = (*MECHANISMS, *_BASELINES)
 def run(scenario: Scenario, mechanism: str, alpha: float = 1) -> Outcome:
     """Play `scenario`. `alpha` marks up the costs that prices see; the outcome counts true ones."""
     if mechanism in MECHANISMS:
-        return run_online(replace(MECHANISMS[mechanism], alpha=alpha), scenario)
+        parts = MECHANISMS[mechanism]
+        pricing = OwnStays(cast(SelectiveRule, parts.pricing), scenario)
+        return run_online(replace(parts, pricing=pricing, alpha=alpha), scenario)
     if mechanism in _BASELINES:
         return _BASELINES[mechanism](scenario, alpha)
     raise ValueError(f"unknown mechanism {mechanism!r}: choose from {', '.join(NAMES)}")

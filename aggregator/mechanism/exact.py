@@ -1,7 +1,6 @@
 """`exact` pricing: what the others lose in a virtual market that is solved to optimality."""
 
 from collections.abc import Sequence
-from itertools import chain
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from aggregator.mechanism.book import offsets, virtual_market
 from aggregator.mechanism.kernels.allocate import allocate
 from aggregator.mechanism.kernels.externality import externalities
 from aggregator.mechanism.kernels.trial import Queues
-from aggregator.mechanism.types import Amounts, Report, Supply
+from aggregator.mechanism.types import Amounts, Report, Supply, Wanted
 
 
 def exact_prices(
@@ -18,18 +17,19 @@ def exact_prices(
     reports: Sequence[Report],
     rates: dict[str | None, int],
     slots: int | None = None,
+    wanted: Wanted | None = None,
 ) -> Amounts:
-    """A `PricingRule`. Where costs fall within a slot, it sees their running maximum."""
+    """A `SelectiveRule`. Where costs fall within a slot, it sees their running maximum."""
     book, now = virtual_market(slot, supply, reports, max(rates.values()), running_maximum=True)
 
-    cars_of: dict[str | None, list[int]] = {household: [] for household in rates}
-    for car, report in enumerate(reports):
-        if report.household in cars_of:
-            cars_of[report.household].append(car)
+    numbers = {household: number for number, household in enumerate(rates)}
+    nobody = len(rates)
+    owners = np.array([numbers.get(each.household, nobody) for each in reports], np.int64)
     households = Queues(
-        offsets(np.fromiter(map(len, cars_of.values()), np.int64)),
-        np.fromiter(chain.from_iterable(cars_of.values()), np.int64),
+        offsets(np.bincount(owners, minlength=nobody)[:nobody]),
+        np.argsort(owners, kind="stable"),
     )
     rows = offsets(np.fromiter(rates.values(), np.int64))
-    priced = range(now, now + (slots or supply.end_slot - slot))
-    return externalities(book, allocate(book), priced, households, rows)
+    if wanted is None:
+        wanted = np.ones((len(rates), slots or supply.end_slot - slot), np.bool_)
+    return externalities(book, allocate(book), now, wanted, households, rows)

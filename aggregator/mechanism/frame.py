@@ -8,6 +8,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain
 
+import numpy as np
+
+from aggregator.mechanism.book import offsets
+from aggregator.mechanism.kernels.menu import count_affordable
 from aggregator.mechanism.ratchet import Ratchet
 from aggregator.mechanism.types import Futures, Mechanism, Need, Report, Supply
 
@@ -101,7 +105,7 @@ def schedule(
     if not stays:
         return []
     slot = ratchet.next_slot - 1
-    bounds = [_bounds(ratchet, stay.report, slot) for stay in stays]
+    bounds = _bounds(ratchet, [stay.report for stay in stays], slot)
     needs = [_need(stay, slot, *bound) for stay, bound in zip(stays, bounds, strict=True)]
     last = max(each.departure for each in chain((stay.report for stay in stays), *futures))
     supply = supply.between(slot, last + 1)
@@ -113,12 +117,22 @@ def schedule(
     ]
 
 
-def _bounds(ratchet: Ratchet, report: Report, slot: int) -> tuple[int, int]:
-    if not report.arrival <= slot <= report.departure:
-        raise ValueError(f"{report.id} is not plugged in during slot {slot}")
-    prices = ratchet.window(report.household, report.arrival, report.departure, report.rate)
-    fixed = prices[: (slot - report.arrival + 1) * report.rate]
-    return affordable(report.values, prices), affordable(report.values, fixed)
+def _bounds(ratchet: Ratchet, reports: Sequence[Report], slot: int) -> list[tuple[int, int]]:
+    """Each one's promise and ceiling: what is `affordable` in its whole stay, and up to `slot`."""
+    blocks: list[int] = []
+    for each in reports:
+        if not each.arrival <= slot <= each.departure:
+            raise ValueError(f"{each.id} is not plugged in during slot {slot}")
+        blocks += ratchet.corner(each.household, each.arrival, each.rate)
+        blocks += each.rate, each.departure - each.arrival + 1
+    menus = np.array(blocks, np.int64).reshape(-1, 4)
+    value_start = offsets(np.array([len(each.values) for each in reports], np.int64))
+    values = np.fromiter(chain.from_iterable(each.values for each in reports), np.int64)
+    promises, ceilings = np.empty((2, len(reports)), np.int64)
+    count_affordable(ratchet.prices, menus, value_start, values, promises)
+    menus[:, 3] = slot + 1 - ratchet.first_slot - menus[:, 1]
+    count_affordable(ratchet.prices, menus, value_start, values, ceilings)
+    return list(zip(promises.tolist(), ceilings.tolist(), strict=True))
 
 
 def _need(stay: Stay, slot: int, promise: int, ceiling: int) -> Need:

@@ -8,7 +8,7 @@ from aggregator.mechanism.book import offsets, pack, virtual_market
 from aggregator.mechanism.kernels.allocate import allocate
 from aggregator.mechanism.kernels.greedy_market import greedy_externalities
 from aggregator.mechanism.program import solve
-from aggregator.mechanism.types import Amounts, Futures, Need, Report, Supply
+from aggregator.mechanism.types import Amounts, Futures, Need, Report, Supply, Wanted
 
 MIP_GAP = 1e-4
 
@@ -19,14 +19,16 @@ def greedy_prices(
     reports: Sequence[Report],
     rates: dict[str | None, int],
     slots: int | None = None,
+    wanted: Wanted | None = None,
 ) -> Amounts:
-    """A `PricingRule`. Of equally cheap slots, the greedy market takes the earliest."""
+    """A `SelectiveRule`. Of equally cheap slots, the greedy market takes the earliest."""
     book, now = virtual_market(slot, supply, reports, max(rates.values()), running_maximum=False)
     numbers = {household: number for number, household in enumerate(rates)}
     household_of = np.array([numbers.get(each.household, -1) for each in reports], np.int64)
     rows = offsets(np.fromiter(rates.values(), np.int64))
-    priced = range(now, now + (slots or supply.end_slot - slot))
-    return greedy_externalities(book, priced, household_of, rows)
+    if wanted is None:
+        wanted = np.ones((len(rates), slots or supply.end_slot - slot), np.bool_)
+    return greedy_externalities(book, now, wanted, household_of, rows)
 
 
 def mip_schedule(supply: Supply, needs: Sequence[Need], futures: Futures = ()) -> list[list[int]]:

@@ -68,11 +68,15 @@ class Ratchet:
         self, household: str | None, first_slot: int, last_slot: int, rate: int
     ) -> list[int]:
         """A household's `rate` prices for each slot in turn; UNPRICED where it has none yet."""
+        row, start = self.corner(household, first_slot, rate)
+        slots = max(last_slot - first_slot + 1, 0)
+        known: list[int] = self.prices[row : row + rate, start : start + slots].T.ravel().tolist()
+        return known + [UNPRICED] * (slots * rate - len(known))
+
+    def corner(self, household: str | None, first_slot: int, rate: int) -> tuple[int, int]:
+        """The row and the column of `prices` at which a window begins."""
         if first_slot < self.first_slot:
             raise ValueError(f"the prices of slot {first_slot} have been forgotten")
         if rate > self.rates[household]:
             raise ValueError(f"{household} is enrolled at rate {self.rates[household]}, not {rate}")
-        row, start = self._rows[household], first_slot - self.first_slot
-        slots = max(last_slot - first_slot + 1, 0)
-        known: list[int] = self.prices[row : row + rate, start : start + slots].T.ravel().tolist()
-        return known + [UNPRICED] * (slots * rate - len(known))
+        return self._rows[household], first_slot - self.first_slot

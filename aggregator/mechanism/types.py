@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import Final, Protocol
 
 import numpy as np
@@ -12,6 +11,8 @@ from numpy.typing import NDArray
 Amounts = NDArray[np.int64]
 Units = NDArray[np.int8]
 """Units in one slot of one stay. They are small, so that a large market fits the CPU's cache."""
+Wanted = NDArray[np.bool_]
+"""A row for each household and a column for each slot: whether its prices will ever be read."""
 
 UNAVAILABLE: Final = 2**62
 """The cost, or the price, of a unit that the feeder cannot carry. No value reaches it."""
@@ -74,7 +75,7 @@ class CostCurve:
         # A markup above 2 turns the order of negative costs around.
         if self.alpha > 2 and min(self.costs) < 0:
             return True
-        return any(later < earlier for earlier, later in pairwise(self.costs))
+        return list(self.costs) != sorted(self.costs)
 
     def cost(self, unit: int) -> int:
         """The cost of the `unit`-th unit, counting from 1."""
@@ -170,6 +171,19 @@ class PricingRule(Protocol):
         turn: the prices of its first, second, ... unit. They must not depend on that household's
         reports. The household `None` is the outsider, for whom nobody is left out.
         """
+
+
+class SelectiveRule(Protocol):
+    def __call__(
+        self,
+        slot: int,
+        supply: Supply,
+        reports: Sequence[Report],
+        rates: dict[str | None, int],
+        slots: int | None = None,
+        wanted: Wanted | None = None,
+    ) -> Amounts:
+        """A `PricingRule` that may leave UNPRICED what is not `wanted`."""
 
 
 class Scheduler(Protocol):

@@ -3,8 +3,9 @@
 import math
 import statistics
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -42,24 +43,39 @@ class Point:
     """Yen."""
     profit_ci95: float
 
+    def trials_for(self, interval: float) -> int:
+        """About how many would bring the efficiency's interval within so many points."""
+        spread = self.efficiency_ci95 / _student(self.trials) * math.sqrt(self.trials)
+        return next(n for n in count(2) if _student(n) * spread <= interval * math.sqrt(n))
+
 
 def run_study(trials: int, seed: int, cars: Sequence[int], profit_cars: int) -> list[Point]:
-    """Every mechanism meets the same trials, so that differences between them are not noise."""
+    """Both figures, with the same number of trials at every size."""
+    marked_up = {Setting(name, profit_cars, alpha) for alpha in ALPHAS for name in PRICED}
+    return run_trials(at_cost(cars) | marked_up, dict.fromkeys([*cars, profit_cars], trials), seed)
+
+
+def at_cost(cars: Sequence[int]) -> set[Setting]:
+    """Figure 1's settings."""
+    return {Setting(name, size, 1.0) for size in cars for name in NAMES if name != "optimal"}
+
+
+def run_trials(settings: set[Setting], trials: Mapping[int, int], seed: int) -> list[Point]:
+    """`trials` is by size. Every mechanism meets the same ones, so that it differs by no luck."""
     for mechanism in MECHANISMS.values():
         compile_kernels(mechanism)
-    settings = {Setting(name, count, 1.0) for count in cars for name in NAMES if name != "optimal"}
-    settings |= {Setting(name, profit_cars, alpha) for alpha in ALPHAS for name in PRICED}
     jobs = [
-        (f"{seed}/{count}/{number}", sorted(each for each in settings if each.cars == count))
-        for number in range(trials)
-        for count in sorted({each.cars for each in settings})
+        (f"{seed}/{size}/{number}", sorted(each for each in settings if each.cars == size))
+        for number in range(max(trials.values()))
+        for size in sorted(trials)
+        if number < trials[size]
     ]
     samples: defaultdict[Setting, list[tuple[float, float]]] = defaultdict(list)
     for result in run_all(_run_trial, jobs, "Trials"):
         for setting, sample in result.items():
             samples[setting].append(sample)
     return [
-        Point(*setting, trials, *mean_and_interval(efficiencies), *mean_and_interval(profits))
+        Point(*setting, len(profits), *mean_and_interval(efficiencies), *mean_and_interval(profits))
         for setting in sorted(samples)
         for efficiencies, profits in [zip(*samples[setting], strict=True)]
     ]
@@ -77,9 +93,14 @@ def _run_trial(job: tuple[str, list[Setting]]) -> dict[Setting, tuple[float, flo
 
 
 def mean_and_interval(samples: Sequence[float]) -> tuple[float, float]:
+    trials = len(samples)
+    interval = _student(trials) * statistics.stdev(samples) / math.sqrt(trials)
+    return statistics.fmean(samples), interval
+
+
+def _student(trials: int) -> float:
     degrees = sorted(_T, reverse=True)
-    t = np.interp(1 / (len(samples) - 1), [1 / each for each in degrees], [_T[d] for d in degrees])
-    return statistics.fmean(samples), float(t) * statistics.stdev(samples) / math.sqrt(len(samples))
+    return float(np.interp(1 / (trials - 1), [1 / d for d in degrees], [_T[d] for d in degrees]))
 
 
 def profit_lead(points: Sequence[Point], mechanism: str, rival: Point) -> float | None:

@@ -27,6 +27,8 @@ _STYLES = {
 
 def write_figures(folder: Path, by_cars: Sequence[Point], by_alpha: Sequence[Point]) -> None:
     for name, points, draw in (("figure1", by_cars, _figure1), ("figure2", by_alpha, _figure2)):
+        if not points:
+            continue
         with (folder / f"{name}.csv").open("w", newline="") as file:
             writer = csv.DictWriter(
                 file, [each.name for each in fields(Point)], lineterminator="\n"
@@ -37,7 +39,9 @@ def write_figures(folder: Path, by_cars: Sequence[Point], by_alpha: Sequence[Poi
                     {k: round(v, 3) if isinstance(v, float) else v for k, v in row.items()}
                 )
         figure = draw(points)
-        note = f"Means of {points[0].trials} trials, with 95% intervals"
+        counts = sorted({each.trials for each in points})
+        trials = f"{counts[0]} to {counts[-1]}" if len(counts) > 1 else counts[0]
+        note = f"Means of {trials} trials, with 95% intervals"
         figure.supxlabel(note, fontsize="small", color="#555555")
         figure.savefig(folder / f"{name}.png", dpi=110)
 

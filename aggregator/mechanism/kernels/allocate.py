@@ -20,6 +20,8 @@ from aggregator.mechanism.kernels.graph import (
 from aggregator.mechanism.kernels.jit import kernel, step
 from aggregator.mechanism.types import UNAVAILABLE, Amounts
 
+_BATCH = 32
+
 
 def allocate(book: Book, compulsory: Sequence[int] = ()) -> Flow:
     """Take units by falling value, and give each the cheapest slot that it can reach.
@@ -39,11 +41,27 @@ def allocate(book: Book, compulsory: Sequence[int] = ()) -> Flow:
 
 
 @kernel
-def _serve(book: Book, flow: Flow, cars: Amounts, ranks: Amounts, worth: Amounts) -> None:
+def _serve(book: Book, flow: Flow, cars: Amounts, ranks: Amounts, worth: Amounts) -> int:
+    """The result means nothing: it keeps the compiler from dropping `_fetch`."""
+    fetched = 0
     for unit in range(len(cars)):
+        if unit % _BATCH == 0:
+            fetched += _fetch(book, flow, cars[unit : unit + _BATCH])
         # Once a car's unit has been turned down, its lesser ones need no search.
         if ranks[unit] == flow.served[cars[unit]]:
             add_unit(book, flow, cars[unit], worth[unit])
+    return fetched
+
+
+@step
+def _fetch(book: Book, flow: Flow, cars: Amounts) -> int:
+    """Values come in no order of car. Reading a batch's cells at once overlaps the cache misses."""
+    total = 0
+    for car in cars:
+        first, last = book.origin[car] + book.first[car], book.origin[car] + book.last[car]
+        total += flow.served[car] + flow.units[first] + flow.units[last]
+        total += book.capacity[first] + book.capacity[last]
+    return total
 
 
 @step
