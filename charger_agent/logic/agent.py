@@ -171,6 +171,8 @@ class Agent:
         self._tell(session, now)
 
     def _next_need(self, now: float) -> Need:
+        if self.home.needs is not None:
+            return self.home.needs(now)
         return next_need(self.home.profile, self.preferences, self.home.zone, now)
 
     def _tell(self, session: Session, now: float) -> None:

@@ -1,7 +1,7 @@
 """What the logic knows of the home: its wiring, its car and its driver's week."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import Annotated, Literal
@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from charger_agent.logic.car import CarSettings
-from charger_agent.logic.profile import Habit
+from charger_agent.logic.profile import Habit, Need
 from service.settings import Section
 
 Amps = Annotated[int, Meta(ge=6, le=32)]
@@ -39,6 +39,8 @@ class Home:
     failsafe_amps: int = 6
     street_has_limit: bool = False
     """Until the market has told it its share, it then has none."""
+    needs: Callable[[float], Need] | None = None
+    """In place of the profile: the need of a car that is there at that time."""
 
     @property
     def most_watts(self) -> float:

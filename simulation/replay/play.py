@@ -4,7 +4,7 @@ import math
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC
 from functools import partial
 from pathlib import Path
@@ -22,7 +22,7 @@ from hw.sim.car import VOLTS, Car
 from protocol.money import Amount
 from service.local_time import TimeOfDay
 from simulation.replay.session_log import LoggedSession
-from simulation.replay.street import HOUR, Advance, Loads, Setting, by_quarter, unwatched
+from simulation.replay.street import HOUR, QUARTER, Advance, Loads, Setting, by_quarter, unwatched
 from simulation.world import HomeSetup, MarketSetup, SimulatedHome, World, price_series
 
 _TURNAROUND_SECONDS = REPLUG_SECONDS + 60
@@ -61,7 +61,11 @@ def play(stays: Sequence[LoggedSession], setting: Setting, advance: Advance = un
     rate = math.ceil(setting.charger_w / terms.tier_watts)
     chargers = {f"charger-{number}": each for number, each in enumerate(chargers_for(stays))}
     homes = {
-        name: HomeSetup(home, enrolment_for(terms, each.household, rate=rate))
+        name: HomeSetup(
+            replace(home, needs=partial(each.need, setting.value)),
+            enrolment_for(terms, each.household, rate=rate),
+            poll_seconds=QUARTER,
+        )
         for name, each in chargers.items()
     }
     start = (stays[0].plugged_at // HOUR - 1) * HOUR
@@ -123,9 +127,6 @@ def _market(setting: Setting) -> MarketSetup:
 
 
 def _drive(world: World, home: SimulatedHome, charger: Charger, setting: Setting) -> None:
-    assert home.process is not None
-    # A profile holds whole minutes of a week, and a request would come after the first report.
-    home.process.desk.agent._stays._next_need = partial(charger.need, setting.value)
     wiring = home.setup.home.wiring
     for stay in charger.stays:
         car = Car(math.inf, 0, setting.charger_w, wiring.phases, taper_from=1, volts=wiring.volts)
