@@ -47,6 +47,7 @@ class DeviceSettings(Section, frozen=True, kw_only=True):
     energy_scale: Annotated[float, Meta(gt=0, le=1000)] = 1
 
     # GPIO
+    gpio_chip: str | int | None = None
     plug_pin: Pin | None = None
     enable_pin: Pin | None = None
     enable_low: bool = False
