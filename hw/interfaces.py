@@ -38,13 +38,18 @@ class MeterReading:
     energy_wh: int | None
     """The meter's own counter of imported energy."""
     power_w: float | None
+    taken_at: float | None = None
+    """When the counter showed `energy_wh`, by our clock. None is just now."""
 
     @classmethod
-    def checked(cls, energy_wh: float | None, power_w: float | None) -> Self:
+    def checked(
+        cls, energy_wh: float | None, power_w: float | None, taken_at: float | None = None
+    ) -> Self:
         """Without values that no meter could show."""
         return cls(
             round(energy_wh) if energy_wh is not None and 0 <= energy_wh < 1e11 else None,
             round(power_w, 3) if power_w is not None and abs(power_w) < 1e7 else None,
+            taken_at,
         )
 
 
