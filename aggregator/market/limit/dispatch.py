@@ -79,9 +79,11 @@ def dispatch(bidders: Sequence[Bidder], watts: int, closing: bool) -> tuple[int,
     for each in planned:
         if each.running and each.seconds < SHORTEST_RUN_SECONDS:
             budget.give(each, each.want.least_amps)
-    for each in planned:
-        if each.want.urgency_percent >= URGENT_PERCENT:
-            budget.give(each, each.want.amps)
+    urgent = [each for each in planned if each.want.urgency_percent >= URGENT_PERCENT]
+    for each in urgent:  # The last amp is partly rounding, so it comes after the others' rest.
+        budget.give(each, max(each.want.least_amps, each.want.amps - 1))
+    for each in urgent:
+        budget.give(each, each.want.amps)
     for each in planned:
         if each.running:
             budget.give(each, each.want.least_amps)
