@@ -2,7 +2,7 @@
 
 Times are CPU seconds, with the kernels compiled already: of the whole command, and of the market
 alone, without starting Python or reading the file. It needs the repository's history. With `--live`
-it times the pricing of one live gate instead.
+it times the pricing of one live gate instead, and with `--paper` it sets `exact` beside `paper`.
 """
 
 import json
@@ -15,20 +15,29 @@ import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from aggregator.mechanism import (
     MECHANISMS,
     CostCurve,
+    Mechanism,
     Ratchet,
     Scenario,
     Supply,
     compile_kernels,
+    exact_prices,
     fix_prices,
+    flow_schedule,
+    greedy_prices,
+    run,
+    run_online,
 )
 from aggregator.mechanism import Report as CarReport
+from aggregator.mechanism.own_stays import OwnStays
+from aggregator.mechanism.types import Amounts, SelectiveRule
 from benchmarks.report import Report
 from simulation.scenario_file import scenario_document
-from simulation.study.trial import DAY, day_of_costs, draw_report
+from simulation.study.trial import DAY, day_of_costs, draw_report, trial
 
 BASELINE = "6616980"
 ROOT = Path(__file__).parent.parent
@@ -139,10 +148,47 @@ def live(report: Report) -> None:
         )
 
 
+def pricing_seconds(rule: SelectiveRule, scenario: Scenario) -> float:
+    """The CPU time that a run spends on pricing, which no scheduler affects."""
+    pricing, spent = OwnStays(rule, scenario), []
+
+    def timed(*arguments: Any, **named: Any) -> Amounts:
+        started = time.process_time()
+        prices = pricing(*arguments, **named)
+        spent.append(time.process_time() - started)
+        return prices
+
+    run_online(Mechanism(timed, flow_schedule), scenario)
+    return sum(spent)
+
+
+def run_seconds(name: str, scenario: Scenario) -> float:
+    started = time.process_time()
+    run(scenario, name)
+    return time.process_time() - started
+
+
+def beside_the_paper(report: Report) -> None:
+    def figure(text: str, exact: float, paper: float) -> None:
+        report.figure(
+            f"{text}: exact {exact:.3f} s, paper {paper:.2f} s, {paper / exact:.1f} times"
+        )
+
+    for name in ("exact", "paper"):
+        compile_kernels(MECHANISMS[name])
+    small = trial(300, "benchmark")
+    figure("300 cars, whole", run_seconds("exact", small), run_seconds("paper", small))
+    for scenario in (small, trial(3000, "benchmark")):
+        exact, paper = (pricing_seconds(rule, scenario) for rule in (exact_prices, greedy_prices))
+        figure(f"{len(scenario.reports)} cars, pricing", exact, paper)
+
+
 if __name__ == "__main__":
     results = Report()
     if "--live" in sys.argv:
         live(results)
+    elif "--paper" in sys.argv:
+        beside_the_paper(results)
     else:
         with tempfile.TemporaryDirectory() as temporary:
             beside_the_baseline(results, Path(temporary))
