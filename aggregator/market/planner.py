@@ -111,10 +111,8 @@ class Planner:
         ends = [job.first_slot + len(job.room) for job in jobs]
         ends += [each.departure + 1 for future in futures for each in future]
         slots = range(self._terms.slot_at(begin), max(ends))
-        feeder, silent_watts = self._feeder(slots, begin), self._street.lessor.silent_watts
-        placed, expected = schedule_with_reserve(
-            feeder, jobs, futures, silent_watts, self._terms.tier_watts
-        )
+        feeder, set_aside = self._feeder(slots, begin), self._street.set_aside_wh(slots, begin)
+        placed, expected = schedule_with_reserve(feeder, jobs, futures, set_aside)
         if futures:
             hours = self._terms.slot_seconds / 3600
             self._expected = {s: wh / hours for s, wh in zip(slots, expected, strict=True)}

@@ -25,6 +25,7 @@ RULES = Rules(TERMS, MECHANISMS["forecast"], "forecast", memory_seconds=2 * HOUR
 HABIT = Habit(by=TimeOfDay(600), must=Wish(kwh=MUST_WH / 1000, up_to=Amount(99 * MILLION)))
 CRASH_CHANCE = 0.01
 LIMITS_WATTS = (7400, 11_000, 13_000, 15_000)
+"""A share of the first is too small to be sure of a night's energy."""
 MIXED = CAR_KINDS[2:]
 FAULTS = (
     "offline",
@@ -98,7 +99,9 @@ class Night:
             self._plan_fault(home, fault, chance.uniform(0, 4.5), chance.uniform(0.2, 1.5))
         # A charger that has lost its share, and cannot ask for it, must take nothing.
         cannot_ask = "days offline" in faults or "full disk" in faults
-        no_share = self._lossy or ("lost store" in faults and cannot_ask)
+        no_share = (
+            self._lossy or self._limit == LIMITS_WATTS[0] or ("lost store" in faults and cannot_ask)
+        )
         return HomeChecks(home, set(faults), may_strand=bool(self._limit) and no_share)
 
     def _plan_fault(self, home: SimulatedHome, fault: str, hour: float, hours: float) -> None:

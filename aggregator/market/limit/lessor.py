@@ -6,6 +6,7 @@ has said what it holds.
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 
@@ -20,7 +21,7 @@ from aggregator.market.limit.account import (
 from aggregator.market.limit.dispatch import Bidder, dispatch
 from aggregator.market.limit.shares import UNKNOWN, LowerLimit, divide
 from protocol.messages import HELLO_SECONDS, Lease, LeaseRequest, Rank
-from protocol.share import LEASE_SECONDS, Allotment
+from protocol.share import LEASE_SECONDS, Allotment, Share
 
 REVIEW_SECONDS = 60
 """While anyone waits. Otherwise the renewals are often enough."""
@@ -77,16 +78,12 @@ class Lessor:
         """How long a lease that is granted now may be felt."""
         return self._horizon
 
-    @property
-    def silent_watts(self) -> float:
-        """What is set aside for those who take leases but are silent, on average."""
-        now, total = self._uptime(), 0.0
-        for name, allotment in self._allotments.items():
-            account, share = self._accounts.get(name), allotment.share or allotment.lower
-            if share and account and account.record and now + self._horizon >= account.share_at:
-                early = self._horizon / share.round_seconds if share.round_seconds else 0
-                total += share.watts * min(1, 1 / share.turns + early)
-        return total
+    def silent_shares(self) -> Counter[Share]:
+        """Of those who take leases, but have not been heard."""
+        due = self._uptime() + self._horizon
+        silent = (n for n, each in self._accounts.items() if each.record and due >= each.share_at)
+        allotments = map(self.allotment, silent)
+        return Counter(filter(None, (each.share or each.lower for each in allotments)))
 
     @property
     def seconds_to_round(self) -> float:
@@ -184,7 +181,7 @@ class Lessor:
         self, now: float, wall: float, limit: int, asked: set[str]
     ) -> Iterator[tuple[str, Lease]]:
         counted, bidders, present, metered, set_aside = {}, {}, [], 0, 0
-        closing = bool(self.silent_watts)
+        closing = bool(self.silent_shares())
         for name, account in self._accounts.items():
             floor, drawing = self._floor(name, account, now, wall)
             counted[name] = max(floor, account.held(now, wall))

@@ -24,11 +24,11 @@ SLICES = 8
 
 
 def schedule_with_reserve(
-    feeder: Feeder, jobs: Sequence[Job], futures: Futures, silent_watts: float, tier_watts: float
+    feeder: Feeder, jobs: Sequence[Job], futures: Futures, set_aside_wh: Sequence[int]
 ) -> tuple[list[Placed], list[int]]:
     sure = [
-        wh if wh == NO_LIMIT else max(0, int(USABLE * wh - silent_watts * tier / tier_watts))
-        for wh, tier in zip(feeder.limit_wh, feeder.tier_wh, strict=True)
+        wh if wh == NO_LIMIT else max(0, int(USABLE * (wh - lost)))
+        for wh, lost in zip(feeder.limit_wh, set_aside_wh, strict=True)
     ]
     cautious = replace(feeder, limit_wh=sure)
     placed, expected = schedule_energy(cautious, jobs, futures)

@@ -11,6 +11,7 @@ from aggregator.market.register import Register
 from protocol.messages import Lease
 from protocol.terms import CATCH_UP_SECONDS, Terms
 
+SAMPLE_SECONDS = 300
 SHARE_STEP_WATTS = 500
 """A limit that moves with the homes' load is rounded down to this, so that shares seldom change."""
 
@@ -59,6 +60,17 @@ class Street:
             return lower.watts * seconds // 3600 if lower and lowered == seconds else None
         least = min(watts, lower.watts) if lower else watts
         return (least * lowered + watts * (seconds - lowered)) // 3600
+
+    def set_aside_wh(self, slots: range, begin: int) -> list[int]:
+        """In the rest of each slot, if those who are silent stay so."""
+        terms, horizon, totals = self._terms, self.lessor.horizon, [0] * len(slots)
+        for share, count in self.lessor.silent_shares().items():
+            for index, slot in enumerate(slots):
+                start, end = max(begin, terms.start_of(slot)), terms.start_of(slot + 1)
+                for at in range(start, end, SAMPLE_SECONDS):
+                    watts = count * share.most_between(at, at + SAMPLE_SECONDS + horizon)
+                    totals[index] += watts * min(SAMPLE_SECONDS, end - at) // 3600
+        return totals
 
     def _lowest_watts(self, slot: int) -> int | None:
         """Of the coming day, as a charger may need its share at any hour."""
