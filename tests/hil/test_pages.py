@@ -33,19 +33,19 @@ from tests.support.waiting import until
 from tests.support.world import at
 
 LABEL = '=1+1<img src=x onerror="alert(1)">'
+STEEP = {"extra_car_cost": 5}
 expect.set_options(timeout=30_000)
 
 
 @pytest.fixture
-async def home(tmp_path, mosquitto):
+async def home(request, tmp_path, mosquitto):
     clock, ports = SteppedClock(at(9.5)), {"driver": free_port(), "operator": free_port()}
     web = {
         name: {"listen": f"127.0.0.1:{port}", "password_file": name} for name, port in ports.items()
     }
     chargers = [("home-01", LABEL), *(f"spare-{n}" for n in range(60))]
-    file = aggregator_file(
-        tmp_path, {"chargers": chargers}, broker=address(mosquitto), web=web["operator"]
-    )
+    settings = {"chargers": chargers} | getattr(request, "param", {})
+    file = aggregator_file(tmp_path, settings, broker=address(mosquitto), web=web["operator"])
     aggregator = AggregatorDaemon(load_settings(file, AggregatorSettings), clock)
     box = Wallbox(clock.now, 1_000_000)
 
@@ -326,3 +326,29 @@ async def test_a_visitor_plays_with_the_demo():
     finally:
         demo.terminate()
     assert await demo.wait() == 0
+
+
+@pytest.mark.parametrize(
+    "home",
+    [{"dividend_percent": 75, "chargers": [("home-01", "One"), "home-02"], "supply": STEEP}],
+    indirect=True,
+)
+async def test_both_pages_show_the_dividend(home):
+    home.box.plug_in(Car())
+    await home.run_until(23)
+    home.box.unplug()
+    await home.run_until(24)
+    async with browser_page() as page:
+        main = page.get_by_role("main")
+        await log_in(page, home.driver, (home.folder / "driver").read_text())
+        await page.get_by_role("link", name="Bills").first.click()
+        await expect(main).to_contain_text(re.compile(r"January 2024\s*0\sJPY\s*so far"))
+        await expect(main).to_contain_text("December 2023")
+
+        await page.set_viewport_size(DESKTOP)
+        await log_in(page, home.operator, (home.folder / "operator").read_text())
+        await expect(main).to_contain_text(re.compile(r"Dividends\s*[1-9]\d*\sJPY"))
+        await expect(main).to_contain_text("You keep")
+        exported = await page.request.get(f"{home.operator}/dividends.csv")
+        rows = csv.DictReader((await exported.text()).splitlines())
+        assert [(row["month"], row["household"]) for row in rows] == [("2024-01", "home-02")]
