@@ -1,6 +1,7 @@
-import subprocess
 import sys
 from pathlib import Path
+
+from tests.support.warm_commands import run_warm
 
 ROOT = Path(__file__).parents[2]
 SHARED = ROOT.parent / "shared"
@@ -12,7 +13,7 @@ def command(name, *arguments):
 
 
 def fairplug(name, *arguments, status=0):
-    done = subprocess.run(command(name, *arguments), capture_output=True, text=True, check=False)
+    done = run_warm(name, command(name, *arguments))
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == status, done.stderr
     return done
