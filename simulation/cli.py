@@ -16,12 +16,10 @@ from aggregator import price_flags
 from aggregator.costs.readers import ReadOptions, read_prices
 from aggregator.costs.series import PriceSeries
 from aggregator.tables.times import MissingZoneError
-from protocol.money import to_decimal
 from protocol.parsing import InputError
-from service.command_line import new_app
 from service.logs import LogSettings, configure_logging
 from service.tasks import run_until_signalled
-from service.terminal import complain, console, print_json, printable, table
+from service.terminal import complain, console, print_json, printable
 from simulation.audit.faults import FAULTS
 from simulation.audit.live.command import audit_live
 from simulation.audit.live.faults import LIVE_FAULTS
@@ -34,45 +32,17 @@ from simulation.demo.rough_day import rough_day
 from simulation.paper_day import paper_prices
 from simulation.parallel import run_all
 from simulation.replay.command import replay
-from simulation.scenario_file import outcome_line, read_scenario
+from simulation.run_command import Alpha, AsJson, MechanismName, app, check_mechanism, warn
+from simulation.scenario_file import read_scenario
 from simulation.story.command import play
 from simulation.study import experiment
+
+__all__ = ["app"]
 
 MOST_HOMES = 100
 """Each home holds about ten files and sockets open, and a process is often allowed 1,024."""
 
-app = new_app("Fairplug's simulator: a demo street, and markets from scenario files.")
-
-AsJson = Annotated[bool, typer.Option("--json", help="Print one line of JSON for each result.")]
-MechanismName = Annotated[str, typer.Option(help=", ".join(mechanisms.NAMES))]
-Alpha = Annotated[float, typer.Option(help="Mark up the costs that prices see: 1 to 10.")]
 _FAULTS_HELP = f"{', '.join(FAULTS)}; with --live: {', '.join(LIVE_FAULTS)}"
-
-
-@app.command()
-def run(
-    files: Annotated[list[Path], typer.Argument(help="Scenario files.")],
-    mechanism: MechanismName = "forecast",
-    alpha: Alpha = 1,
-    as_json: AsJson = False,
-) -> None:
-    """Run a mechanism on scenario files. A bad file is reported, and the others still run."""
-    _check(mechanism, alpha)
-    failed = False
-    for file in files:
-        try:
-            scenario = read_scenario(file, _warn)
-        except InputError as error:
-            complain(error)
-            failed = True
-            continue
-        outcome = mechanisms.run(scenario, mechanism, alpha)
-        if as_json:
-            print_json(outcome_line(mechanism, outcome))
-        else:
-            _show(f"{file}: {mechanism}", outcome)
-    if failed:
-        raise typer.Exit(2)
 
 
 @app.command()
@@ -90,7 +60,7 @@ def audit(
     as_json: AsJson = False,
 ) -> None:
     """Search for a profitable lie, and print the best one."""
-    _check(mechanism, alpha)
+    check_mechanism(mechanism, alpha)
     if live:
         if files or limit is not None:
             raise InputError("--live draws its own streets, so it takes no file and no --limit")
@@ -101,7 +71,7 @@ def audit(
         raise InputError(f"--break: choose from {', '.join(FAULTS)}, with one of {frames}")
     if files and limit is not None:
         raise InputError("--limit is for random markets: a scenario file has its own `limit`")
-    scenarios = {str(file): read_scenario(file, _warn) for file in files or ()}
+    scenarios = {str(file): read_scenario(file, warn) for file in files or ()}
     for each in mechanisms.MECHANISMS.values():
         mechanisms.compile_kernels(each)
     for name, scenario in scenarios.items() or [("random markets", None)]:
@@ -186,22 +156,11 @@ app.command()(replay)
 app.command()(charger)
 
 
-def _check(mechanism: str, alpha: float) -> None:
-    if mechanism not in mechanisms.NAMES:
-        raise InputError(f"--mechanism: {mechanism!r} is not one of {', '.join(mechanisms.NAMES)}")
-    if not 1 <= alpha <= 10:
-        raise InputError(f"--alpha: expected 1 to 10, got {alpha}")
-
-
-def _warn(text: str) -> None:
-    complain(text, "warning")
-
-
 def _read_prices(file: Path, options: ReadOptions) -> PriceSeries:
     try:
         read = read_prices(file, options)
     except MissingZoneError as error:
-        _warn(f"{error}. The demo assumes UTC.")
+        warn(f"{error}. The demo assumes UTC.")
         read = read_prices(file, replace(options, zone=ZoneInfo("UTC")))
     for note in read.notes:
         complain(note, "note")
@@ -220,20 +179,3 @@ def _new_folder(folder: Path) -> Path:
     if any(folder.iterdir()):
         raise InputError(f"--keep: {folder} is not empty")
     return folder
-
-
-def _show(title: str, outcome: mechanisms.Outcome) -> None:
-    rows = [
-        (
-            each.report.id,
-            each.units,
-            f"{to_decimal(each.payment):f}",
-            " ".join(map(str, each.slots)) + " (curtailed)" * each.curtailed,
-        )
-        for each in outcome.sessions
-    ]
-    welfare, cost, profit = map(to_decimal, (outcome.welfare, outcome.cost, outcome.profit))
-    console().print(table(("Session", ">Units", ">Payment", "Slots"), rows, title))
-    curtailed = sum(each.curtailed for each in outcome.sessions)
-    cut = f"; the limit curtailed {curtailed} sessions" if curtailed else ""
-    console().print(f"Welfare {welfare:f}, cost {cost:f}, profit {profit:f}{cut}\n")
