@@ -2,9 +2,11 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from simulation.replay.comparison import NOTICED_WH, Comparison, Totals
+from simulation.replay.play import wiring_for
 
 SAME = 0.005
 """Figures within this share of each other are called the same."""
@@ -24,7 +26,23 @@ def answer(found: Comparison, currency: str) -> list[Finding]:
         _saving(rows["fairplug"], rows["at_once"], "charging at once", unit),
         _shortfall(found),
         _feeder(found),
+        *_cautions(found, unit),
     ]
+
+
+def _cautions(found: Comparison, unit: str) -> Iterator[Finding]:
+    ours, setting = found.rows["fairplug"], found.setting
+    if (loss := ours.cost - ours.paid) > max(0.005, SAME * abs(ours.cost)):
+        yield Finding(
+            f"The operator loses {loss:,.2f}{unit}.",
+            "That is part of what drivers save. A lower --dividend-percent keeps more.",
+        )
+    wiring = wiring_for(setting.charger_w)
+    if setting.limit_w is not None and setting.limit_w < (least := wiring.watts(wiring.min_amps)):
+        yield Finding(
+            f"These cars cannot start on less than {least / 1000:.2f} kW.",
+            "Fairplug keeps to that least current. The other rows ignore it.",
+        )
 
 
 def short_by_driver(totals: Totals) -> list[tuple[str, float]]:
@@ -58,7 +76,8 @@ def _saving(ours: Totals, other: Totals, name: str, unit: str) -> Finding:
     def change(amount: float) -> str:
         if abs(amount - base) <= slack:
             return "about the same"
-        return f"{_sum(amount - base, base, unit)} {'more' if amount > base else 'less'}"
+        whole = base if amount >= 0 else 0  # Nobody pays more than 100% less.
+        return f"{_sum(amount - base, whole, unit)} {'more' if amount > base else 'less'}"
 
     parts = [] if saved > slack else [f"The energy costs {change(ours.cost)}."]
     parts.append(f"After dividends, drivers pay {change(ours.paid)}.")
@@ -110,8 +129,9 @@ def _feeder(found: Comparison) -> Finding:
         headline = f"At best, a feeder with {kw:,.1f} kW for the cars would have done."
     return Finding(
         headline,
-        "That is the optimum's figure, with perfect foresight. Fairplug may need more:"
-        f" try sizes with --limit-kw. Its peak here is {rows['fairplug'].peak_kw:,.0f} kW, against"
+        "That is the optimum's figure, with perfect foresight. Fairplug may need more, and no car"
+        " starts under 6 A: try sizes with --limit-kw."
+        f" Its peak here is {rows['fairplug'].peak_kw:,.0f} kW, against"
         f" {rows['own_cheapest'].peak_kw:,.0f} kW on own cheapest hours"
         f" and {rows['at_once'].peak_kw:,.0f} kW at once.",
     )

@@ -19,7 +19,7 @@ BUSIEST = 200
 def render(
     log: SessionLog, found: Comparison, zone: tzinfo, currency: str, **labels: object
 ) -> str:
-    start, end = found.stays[0].plugged_at, found.stays[-1].plugged_at
+    start, end = found.stays[0].plugged_at, max(each.left_at for each in found.stays)
     days = (end - start) // DAY + 1
     totals = [found.rows[key] for key in ("at_once", "own_cheapest", "fairplug", "optimum")]
     return (
