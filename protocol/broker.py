@@ -5,7 +5,7 @@ import secrets
 import socket
 import ssl
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Self
 
 import aiomqtt
 from msgspec import Meta, Struct
@@ -63,12 +63,40 @@ def is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
+class _Client(aiomqtt.Client):
+    """aiomqtt leaves its socket open when it gives up connecting, and then keeps that alive."""
+
+    _dialling = _given_up = False
+
+    async def __aenter__(self) -> Self:
+        self._dialling, self._given_up = True, False
+        try:
+            return await super().__aenter__()
+        except BaseException:
+            self._given_up = True
+            self._loop.call_soon(self._hang_up_if_unwanted)
+            raise
+
+    def _client_connect(self) -> None:
+        """This runs in a thread, which a cancellation does not stop."""
+        try:
+            super()._client_connect()
+        finally:
+            self._dialling = False
+            self._loop.call_soon_threadsafe(self._hang_up_if_unwanted)
+
+    def _hang_up_if_unwanted(self) -> None:
+        if self._given_up and not self._dialling:
+            # Behind the callbacks by which the thread has asked the loop to watch the socket.
+            self._loop.call_soon(self._client._sock_close)
+
+
 def new_client(broker: Broker, role: str, will: aiomqtt.Will | None = None) -> aiomqtt.Client:
     try:
         tls = broker.tls_context() if broker.uses_tls else None
     except ValueError as error:
         raise aiomqtt.MqttError(str(error)) from None
-    return aiomqtt.Client(
+    return _Client(
         broker.host,
         broker.port,
         username=broker.username,

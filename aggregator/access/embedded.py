@@ -32,6 +32,10 @@ from service.terminal import printable
 LARGEST_PACKET = LARGEST_PAYLOAD + 1024
 """With room for a topic, as in deploy/server/mosquitto.conf."""
 
+LOGIN_SECONDS = 30
+KEEP_ALIVE_FACTOR = 1.5
+"""MQTT 3.1.1 ends a connection that is silent for this many of its keep-alive periods."""
+
 log = structlog.get_logger()
 
 
@@ -95,6 +99,31 @@ class BoundedReader(StreamReaderAdapter):  # type: ignore[misc]
         return bytes(await super().read(n))
 
 
+class TimedReader(BoundedReader):
+    """Drops a connection that falls silent. amqtt notices the silence, and does nothing."""
+
+    def __init__(self, reader: asyncio.StreamReader, drop: Callable[[], None]) -> None:
+        super().__init__(reader)
+        self._drop, self._loop = drop, asyncio.get_running_loop()
+        self._heard_at = self._loop.time()
+        self._timer = self._loop.call_later(LOGIN_SECONDS, drop)
+
+    def allow_silence(self, seconds: float) -> None:
+        """Zero is for ever."""
+        self._timer.cancel()
+        if not seconds:
+            return
+        if (left := self._heard_at + seconds - self._loop.time()) > 0:
+            self._timer = self._loop.call_later(left, self.allow_silence, seconds)
+        else:
+            self._drop()
+
+    async def read(self, n: int = -1) -> bytes:
+        data = await super().read(n)
+        self._heard_at = self._loop.time()
+        return data
+
+
 class Subscriptions(dict[str, list[object]]):
     """amqtt awaits while it walks these, and loses the message if anyone subscribes meanwhile."""
 
@@ -113,10 +142,25 @@ class GuardedBroker(AmqttBroker):  # type: ignore[misc]
     async def stream_connected(
         self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, listener_name: str
     ) -> None:
-        adapters = BoundedReader(reader), StreamWriterAdapter(writer)
-        # amqtt writes on to a client that it has refused, and that has hung up.
-        with contextlib.suppress(ConnectionError, ssl.SSLError):
-            await self.external_connected(*adapters, listener_name)
+        timed = TimedReader(reader, writer.transport.abort)
+        try:
+            # amqtt writes on to a client that it has refused, and that has hung up.
+            with contextlib.suppress(ConnectionError, ssl.SSLError, asyncio.IncompleteReadError):
+                await self.external_connected(timed, StreamWriterAdapter(writer), listener_name)
+        finally:
+            timed.allow_silence(0)
+            writer.close()
+
+    async def _handle_client_session(
+        self, reader: TimedReader, writer: Any, session: Any, handler: Any, *rest: Any
+    ) -> None:
+        """amqtt forgets only a session that it saw disconnect, which a refused one never does."""
+        reader.allow_silence(KEEP_ALIVE_FACTOR * session.keep_alive)
+        try:
+            await super()._handle_client_session(reader, writer, session, handler, *rest)
+        finally:
+            if self._sessions.get(session.client_id, (None, None))[1] is handler:
+                await self._cleanup_session(session.client_id)
 
 
 @contextlib.asynccontextmanager
