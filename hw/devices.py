@@ -44,6 +44,7 @@ class Workbench:
     def _pins(self, settings: DeviceSettings) -> tuple[Charger | None, Meter | None]:
         from hw import gpio
 
+        gpio.use_chip(settings.gpio_chip)
         enter = self._stack.enter_context
         if settings.pulse_pin is not None:
             pulses = enter(gpio.input_pin(settings.pulse_pin))

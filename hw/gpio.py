@@ -7,8 +7,11 @@ from typing import Any
 
 from gpiozero import DigitalInputDevice, DigitalOutputDevice, GPIOZeroError
 
+from hw.gpio_chip import use_chip
 from hw.interfaces import Charger, MeterReading, Pilot
 from protocol.parsing import InputError
+
+__all__ = ["GpioCharger", "PulseMeter", "input_pin", "output_pin", "use_chip"]
 
 LEAST_WATTS = 100
 """When pulses come more slowly than this would give, the power counts as zero."""
@@ -30,6 +33,7 @@ def output_pin(pin: int, active_low: bool) -> Iterator[Any]:
 def _claimed(pin: int, claim: Callable[[], Any]) -> Any:
     try:
         with warnings.catch_warnings(action="ignore"):
+            use_chip(None)
             return claim()
     except (GPIOZeroError, OSError) as error:
         hint = "is this a Raspberry Pi with lgpio, and this user in the group gpio?"
