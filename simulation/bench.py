@@ -4,8 +4,8 @@ import asyncio
 import contextlib
 import sys
 import threading
-import time
 from collections.abc import AsyncIterator, Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
@@ -21,6 +21,7 @@ from hw.sim.wallbox import FAULTS, Wallbox
 from protocol.money import parse_number
 from protocol.parsing import InputError
 from service.address import Address
+from service.clock import Clock, open_clock
 from service.files import decode, read_bytes
 from service.logs import LogSettings, configure_logging
 from service.tasks import run_until_signalled, running
@@ -51,6 +52,16 @@ def charger(
     ocpp_version: Literal["1.6", "2.0.1"] = "1.6",
     password: Annotated[str | None, typer.Option(envvar="FAIRPLUG_OCPP_PASSWORD")] = None,
     phases: Annotated[int, typer.Option(min=1, max=3, help="The car's.")] = 1,
+    kw: Annotated[
+        float | None, typer.Option("--kw", "--car-kw", help="The car's most. Default: 7.4 a phase.")
+    ] = None,
+    battery_kwh: Annotated[float, typer.Option(help="The size of the car's battery.")] = 60,
+    stored_kwh: Annotated[
+        float | None, typer.Option(help="What it holds at each plug-in. Default: a third.")
+    ] = None,
+    clock_file: Annotated[
+        Path | None, typer.Option(help="Share the clock of the agent's `clock_file`.")
+    ] = None,
     script: Annotated[
         Path | None, typer.Option(help="Commands to run before the keyboard's.")
     ] = None,
@@ -63,7 +74,8 @@ def charger(
     if connect and not connect.startswith(("ws://", "wss://")):
         raise InputError("--connect: expected a URL such as ws://192.0.2.7:9000/garage")
     lines = decode(read_bytes(script, 2**20)).splitlines() if script else []
-    box = Wallbox(time.time, meter_wh=1_234_500)
+    car, clock = _car(phases, kw, battery_kwh, stored_kwh), open_clock(clock_file)
+    box = Wallbox(clock.now, meter_wh=1_234_500)
 
     async def serve() -> None:
         async with contextlib.AsyncExitStack() as stack:
@@ -76,10 +88,21 @@ def charger(
                     await stack.enter_async_context(_modbus(box, device, meter, tcp, rtu, serial))
                 )
             print(HELP, flush=True)
-            await _obey(Bench(box, phases), lines, str(script))
+            await _obey(Bench(box, phases, car, clock), lines, str(script))
 
     configure_logging(LogSettings(level="error"))
     run_until_signalled(serve())
+
+
+def _car(phases: int, kw: float | None, battery_kwh: float, stored_kwh: float | None) -> Car:
+    if kw is not None and not 0 < kw <= 100:
+        raise InputError(f"--kw: expected more than 0 and up to 100, got {kw:g}")
+    if not 0 < battery_kwh <= 1000:
+        raise InputError(f"--battery-kwh: expected more than 0 and up to 1000, got {battery_kwh:g}")
+    if stored_kwh is not None and not 0 <= stored_kwh <= battery_kwh:
+        raise InputError(f"--stored-kwh: expected 0 to {battery_kwh:g}, got {stored_kwh:g}")
+    stored_wh = 1000 * battery_kwh / 3 if stored_kwh is None else 1000 * stored_kwh
+    return Car(1000 * battery_kwh, stored_wh, 1000 * kw if kw else 7400 * phases, phases)
 
 
 @contextlib.asynccontextmanager
@@ -104,14 +127,17 @@ async def _modbus(
 
 
 class Bench:
-    def __init__(self, box: Wallbox, phases: int) -> None:
-        self._box, self._phases = box, phases
+    def __init__(
+        self, box: Wallbox, phases: int, car: Car | None = None, clock: Clock | None = None
+    ) -> None:
+        self._box, self._clock = box, clock or Clock()
+        self._car = car or Car(phases=phases, most_power_w=7400 * phases)
 
     async def do(self, words: list[str]) -> str:
         box = self._box
         match words:
             case ["plug"]:
-                box.plug_in(Car(phases=self._phases, most_power_w=7400 * self._phases))
+                box.plug_in(replace(self._car))
             case ["unplug"]:
                 box.unplug()
             case ["sleep" | "full" as deed]:
@@ -124,7 +150,8 @@ class Bench:
             case ["reset"]:
                 box.reset_meter()
             case ["wait", seconds]:
-                await asyncio.sleep(float(parse_number(seconds)))
+                until = self._clock.now() + float(parse_number(seconds))
+                await self._clock.wait(until, asyncio.Event())
             case ["fault", name, *switch] if name in FAULTS and switch in ([], ["on"], ["off"]):
                 box.set_fault(name, switch != ["off"])
             case ["help"]:
