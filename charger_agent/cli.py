@@ -1,6 +1,5 @@
 """The `fairplug-agent` command."""
 
-import asyncio
 import contextlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -18,7 +17,7 @@ from charger_agent.run import DEFAULT_SETTINGS, run_agent
 from charger_agent.settings import AgentSettings
 from charger_agent.status import ask_status
 from charger_agent.store import Store
-from charger_agent.tools.check import run_checks
+from charger_agent.tools.check_command import check
 from charger_agent.tools.probe import devices, probe
 from charger_agent.wording import doubt, street_notice
 from protocol.money import Amount, show
@@ -28,10 +27,9 @@ from service.bill_view import bill_view, remarks
 from service.clock import open_clock
 from service.command_line import new_app
 from service.local_time import TimeOfDay, show_time
-from service.logs import LogSettings, configure_logging
 from service.private import password_in
 from service.settings import load_settings
-from service.terminal import console, kwh, printable, table
+from service.terminal import console, kwh, table
 
 T = TypeVar("T")
 
@@ -48,26 +46,7 @@ def run(path: SettingsFile = DEFAULT_SETTINGS) -> None:
 
 app.command()(devices)
 app.command()(probe)
-
-
-@app.command()
-def check(
-    path: SettingsFile = DEFAULT_SETTINGS,
-    wait: Annotated[float, typer.Option(min=0.1, help="Seconds to wait for each answer.")] = 15,
-) -> None:
-    """Test the settings, the devices, the brokers and the clock."""
-    settings = load_settings(path, AgentSettings)
-    configure_logging(LogSettings(level="error"))
-
-    async def all_passed() -> bool:
-        results = []
-        async for what, passed, seen in run_checks(settings, open_clock(settings.clock_file), wait):
-            lines = f"\n{'':17}".join(map(printable, seen.splitlines()))
-            print(f"{'ok' if passed else 'FAIL':5} {what:10} {lines}", flush=True)
-            results.append(passed)
-        return all(results)
-
-    raise typer.Exit(not asyncio.run(all_passed()))
+app.command()(check)
 
 
 @app.command()
