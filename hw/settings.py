@@ -43,6 +43,8 @@ class DeviceSettings(Section, frozen=True, kw_only=True):
     connector: Annotated[int, Meta(ge=1, le=16)] | None = None
     pause: Literal["profile", "stop"] = "profile"
     profile_kind: Literal["Absolute", "Relative"] = "Absolute"
+    profile_purpose: Literal["default", "transaction", "station"] = "default"
+    rate_unit: Literal["A", "W"] | None = None
     phases: Literal[1, 2, 3] | None = None
     energy_scale: Annotated[float, Meta(gt=0, le=1000)] = 1
 

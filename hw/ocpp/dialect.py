@@ -14,6 +14,7 @@ MEASURANDS = f"{ENERGY},{POWER}"
 """One short list, never probed for: probing sends some boxes into a reboot loop."""
 ID_TAG = "fairplug"
 ACCEPTED = {"status": "Accepted"}
+PROFILE_IDS = {"default": 1, "transaction": 2, "station": 3}
 
 Call = tuple[str, Payload]
 
@@ -25,6 +26,7 @@ class Dialect(ABC):
     def handle(self, action: str, payload: Payload) -> Payload | None:
         time = {"currentTime": iso_utc(self.station.now())}
         if action == "BootNotification":
+            self.station.rebooted()
             return ACCEPTED | time | {"interval": HEARTBEAT_SECONDS}
         if action == "Heartbeat":
             return time
@@ -38,6 +40,10 @@ class Dialect(ABC):
     def handle_own(self, action: str, payload: Payload) -> Payload | None: ...
 
     @abstractmethod
+    def enquiries(self) -> list[Call]:
+        """What makes the box tell its state, if it can."""
+
+    @abstractmethod
     def setup(self) -> list[Call]:
         """Any of these may be refused."""
 
@@ -47,9 +53,22 @@ class Dialect(ABC):
     @abstractmethod
     def rate_units(self, answer: Payload) -> str: ...
 
+    def top_level(self, answer: Payload) -> int | None:
+        """The highest stack level, if the answer about units has it."""
+        return None
+
     @abstractmethod
-    def profile(self, kind: str, schedule: Payload) -> Call:
-        """A default profile at stack level 0: the only sort that every box takes."""
+    def profile(self, kind: str, schedule: Payload, purpose: str = "default") -> Call:
+        """At stack level 0: the only one that every box takes."""
+
+    @abstractmethod
+    def clear(self, purpose: str, level: int | None = None) -> Call: ...
+
+    @abstractmethod
+    def clear_ours(self, purpose: str) -> Call: ...
+
+    @abstractmethod
+    def reset(self) -> Call: ...
 
     @abstractmethod
     def start(self) -> Call: ...
@@ -58,4 +77,4 @@ class Dialect(ABC):
     def stop(self) -> Call: ...
 
     @abstractmethod
-    def make_available(self) -> Call: ...
+    def make_available(self, *, whole_station: bool = False) -> Call: ...

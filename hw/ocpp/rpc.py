@@ -6,8 +6,8 @@ Handlers are plain functions: one that awaited a call would block the loop that 
 
 import asyncio
 import contextlib
-import itertools
 import json
+import uuid
 from collections.abc import Callable
 from typing import Any
 
@@ -17,7 +17,7 @@ from aiohttp.web import WebSocketResponse
 from hw.interfaces import DeviceError
 
 CALL, RESULT, ERROR = 2, 3, 4
-ANSWER_SECONDS = 5.0
+ANSWER_SECONDS = 30.0
 LARGEST_FRAME = 2**20
 
 Payload = dict[str, Any]
@@ -30,7 +30,6 @@ class Peer:
         self, socket: WebSocketResponse | ClientWebSocketResponse, handle: Handler
     ) -> None:
         self.socket, self._handle = socket, handle
-        self._ids = itertools.count(1)
         self._turn = asyncio.Lock()
         self._waiting: dict[str, asyncio.Future[Payload | None]] = {}
         self.booted = asyncio.Event()
@@ -56,7 +55,7 @@ class Peer:
     async def call(self, action: str, payload: Payload) -> Payload | None:
         """The result, or None if the other end answered with an error."""
         async with self._turn:
-            name = str(next(self._ids))
+            name = str(uuid.uuid4())  # Never used before, on this connection or any other.
             answer = asyncio.get_running_loop().create_future()
             self._waiting[name] = answer
             try:

@@ -16,6 +16,8 @@ class Samples:
     begin_wh: float | None
     """The counter when the transaction began, which some boxes repeat in every message."""
     power_w: float | None
+    stamp: float | None = None
+    """The newest timestamp, by the box's clock."""
 
 
 def read_samples(meter_values: object) -> Samples:
@@ -32,11 +34,21 @@ def read_samples(meter_values: object) -> Samples:
             begin = wh
         if (watts := _total(present, POWER)) is not None:
             power = watts
-    return Samples(energy, begin, power)
+    stamps = [each for group in groups if (each := read_stamp(group.get("timestamp")))]
+    return Samples(energy, begin, power, max(stamps, default=None))
+
+
+def read_stamp(text: object) -> float | None:
+    """One with no zone may be local time, and says nothing about the box's clock."""
+    moment = _time(text) if re.search(r"(Z|[+-]\d\d:?\d\d)$", str(text)) else None
+    return moment if moment is not None and 0 <= moment < 2**32 else None
 
 
 def _total(values: list[Payload], measurand: str) -> float | None:
-    """The overall value, or failing that the sum of the phases, but never both."""
+    """The overall value, or failing that the sum of the phases, but never both.
+
+    Some boxes tag their only register with the neutral.
+    """
     usable = [
         each
         for each in values
@@ -45,11 +57,15 @@ def _total(values: list[Payload], measurand: str) -> float | None:
         and _value(each) is not None
     ]
     usable = [each for each in usable if each.get("location") in (None, "", "Outlet")] or usable
+    # One message may hold both a live value and one kept from an earlier moment.
+    usable = [each for each in usable if each.get("context") != "Sample.Clock"] or usable
     by_phase = {
         re.sub("-N$", "", str(each.get("phase") or "")): _value(each) or 0 for each in usable
     }
     phases = [by_phase[phase] for phase in ("L1", "L2", "L3") if phase in by_phase]
-    return by_phase.get("", sum(phases) if phases else None)
+    if not by_phase.get("") and any(phases):
+        return sum(phases)  # An overall value that the box never fills in.
+    return by_phase.get("", sum(phases) if phases else by_phase.get("N"))
 
 
 def _value(sample: Payload) -> float | None:

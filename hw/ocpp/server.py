@@ -59,6 +59,7 @@ class _Door:
         await socket.prepare(request)
         # A box that reconnects may have left its old connection half open.
         previous, self._inside = self._inside, (identity, socket)
+        self._charger.station.reconnected()
         peer = Peer(socket, self._dialects[version].handle)
         try:
             async with running(self._charger.attend(peer, self._dialects[version])):

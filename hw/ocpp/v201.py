@@ -1,11 +1,13 @@
 """OCPP 2.0.1. Our `connector` setting names the EVSE."""
 
-from dataclasses import dataclass
+from collections import deque
+from dataclasses import dataclass, field
 
 from hw.interfaces import IDLE_WATTS, Pilot
-from hw.ocpp.dialect import ACCEPTED, ID_TAG, MEASURANDS, SAMPLE_SECONDS, Call, Dialect
+from hw.ocpp.dialect import ACCEPTED, ID_TAG, MEASURANDS, PROFILE_IDS, SAMPLE_SECONDS, Call, Dialect
 from hw.ocpp.rpc import Payload, mapping, mappings, number
-from hw.ocpp.samples import read_samples
+from hw.ocpp.samples import read_samples, read_stamp
+from hw.ocpp.station import IN_TRANSACTION
 
 _CHARGING_STATES = {
     "Charging": Pilot.C,
@@ -13,6 +15,11 @@ _CHARGING_STATES = {
     "SuspendedEV": Pilot.B,
     "SuspendedEVSE": Pilot.B,
     "Idle": Pilot.A,
+}
+_PURPOSES = {
+    "default": "TxDefaultProfile",
+    "transaction": "TxProfile",
+    "station": "ChargingStationMaxProfile",
 }
 
 
@@ -22,6 +29,9 @@ class Version201(Dialect):
     """Of an EVSE's connectors, only the one that holds the car speaks for it."""
     _overruled: bool = False
     """Whether the last status, `Available`, was set aside because power still flowed."""
+    _seen: deque[str] = field(default_factory=lambda: deque(maxlen=200))
+    _newest: tuple[str, float] = ("", 0)
+    """The transaction and sequence number of the newest event."""
 
     def handle_own(self, action: str, payload: Payload) -> Payload | None:
         evse = number(payload.get("evseId", mapping(payload.get("evse")).get("id")))
@@ -49,8 +59,8 @@ class Version201(Dialect):
         self._in_use = connector if status == "Occupied" else None
         if status == "Available":
             station.set_state(Pilot.A, "available")
-        elif status == "Occupied":
-            station.set_state(Pilot.C if station.state is Pilot.C else Pilot.B, "preparing")
+        elif status == "Occupied" and station.state not in (Pilot.B, Pilot.C):
+            station.set_state(Pilot.B, "preparing")
         elif status in ("Reserved", "Unavailable", "Faulted"):
             station.set_state(Pilot.F, status.lower(), status)
 
@@ -59,10 +69,24 @@ class Version201(Dialect):
         kind, name = payload.get("eventType"), str(info.get("transactionId"))
         samples = read_samples(payload.get("meterValue"))
         start_wh = (samples.begin_wh or 0) * station.energy_scale
-        station.open(name, start_wh, seen_starting=kind == "Started")
-        if name != station.transaction:
+        stamp, order = read_stamp(payload.get("timestamp")), number(payload.get("seqNo"))
+        late = False
+        if order is not None:
+            if (key := repr((name, order, kind, stamp))[:200]) in self._seen:
+                return
+            self._seen.append(key)
+            late = name == self._newest[0] and order < self._newest[1] and kind == "Updated"
+            self._newest = self._newest if late else (name, order)
+        if samples.stamp is None and not payload.get("offline"):
+            station.clock.date(stamp)
+        running, started = station.transaction, kind == "Started"
+        if not late:
+            began_at = stamp if started else None
+            station.open(name, start_wh, seen_starting=started, began_at=began_at)
+        if late or name != station.transaction:
             station.take(samples, name)
-            return  # A straggler from one that has ended.
+            return  # A straggler.
+        self._note_leave(payload, info, new=name != running)
         state = _CHARGING_STATES.get(str(info.get("chargingState")))
         flowing = kind == "Updated" and (samples.power_w or 0) > IDLE_WATTS
         if info.get("stoppedReason") == "EVDisconnected":
@@ -76,10 +100,32 @@ class Version201(Dialect):
         if state is Pilot.A and kind != "Ended":
             station.state = state  # A card came first, and the transaction waits for its car.
         elif state and not (station.fault and state is Pilot.B):
-            station.set_state(state, "occupied")
+            status = str(info.get("chargingState")).lower()
+            station.set_state(state, status if status in IN_TRANSACTION else "occupied")
         station.take(samples, name)
         if kind == "Ended":
             station.close(name)
+
+    def _note_leave(self, payload: Payload, info: Payload, *, new: bool) -> None:
+        """With `TxStartPoint` at `EVConnected`, a transaction exists without leave to charge."""
+        reason = payload.get("triggerReason")
+        if reason in ("RemoteStop", "StopAuthorized", "Deauthorized"):
+            self.station.authorized = False
+        elif (
+            reason in ("Authorized", "RemoteStart")
+            or "idToken" in payload
+            or info.get("chargingState") in ("Charging", "SuspendedEV")
+        ):
+            self.station.authorized = True
+        elif new:
+            self.station.authorized = "remoteStartId" in info
+
+    def _trigger(self, message: str) -> Call:
+        evse = {"id": self.station.connector, "connectorId": 1}
+        return "TriggerMessage", {"requestedMessage": message, "evse": evse}
+
+    def enquiries(self) -> list[Call]:
+        return [self._trigger("StatusNotification"), self._trigger("TransactionEvent")]
 
     def setup(self) -> list[Call]:
         settings = {"TxUpdatedMeasurands": MEASURANDS, "TxUpdatedInterval": SAMPLE_SECONDS}
@@ -91,12 +137,7 @@ class Version201(Dialect):
             }
             for k, v in settings.items()
         ]
-        evse = {"id": self.station.connector, "connectorId": 1}
-        wanted = ("StatusNotification", "TransactionEvent", "MeterValues")
-        return [
-            *(("TriggerMessage", {"requestedMessage": each, "evse": evse}) for each in wanted),
-            ("SetVariables", {"setVariableData": variables}),
-        ]
+        return [self._trigger("MeterValues"), ("SetVariables", {"setVariableData": variables})]
 
     def ask_rate_units(self) -> Call:
         variable = {"component": {"name": "SmartChargingCtrlr"}, "variable": {"name": "RateUnit"}}
@@ -106,17 +147,31 @@ class Version201(Dialect):
         results = mappings(answer.get("getVariableResult"))
         return "".join(str(each.get("attributeValue", "")) for each in results)
 
-    def profile(self, kind: str, schedule: Payload) -> Call:
+    def profile(self, kind: str, schedule: Payload, purpose: str = "default") -> Call:
+        name = self.station.transaction if purpose == "transaction" else None
         return "SetChargingProfile", {
-            "evseId": self.station.connector,
+            "evseId": 0 if purpose == "station" else self.station.connector,
             "chargingProfile": {
-                "id": 1,
+                "id": PROFILE_IDS[purpose],
+                **({} if name is None else {"transactionId": name}),
                 "stackLevel": 0,
-                "chargingProfilePurpose": "TxDefaultProfile",
+                "chargingProfilePurpose": _PURPOSES[purpose],
                 "chargingProfileKind": kind,
                 "chargingSchedule": [{"id": 1, **schedule}],
             },
         }
+
+    def clear(self, purpose: str, level: int | None = None) -> Call:
+        which: Payload = {"chargingProfilePurpose": _PURPOSES[purpose]}
+        which |= {"evseId": self.station.connector} if self.station.twin else {}
+        which |= {} if level is None else {"stackLevel": level}
+        return "ClearChargingProfile", {"chargingProfileCriteria": which}
+
+    def clear_ours(self, purpose: str) -> Call:
+        return "ClearChargingProfile", {"chargingProfileId": PROFILE_IDS[purpose]}
+
+    def reset(self) -> Call:
+        return "Reset", {"type": "OnIdle"}
 
     def start(self) -> Call:
         return "RequestStartTransaction", {
@@ -128,6 +183,6 @@ class Version201(Dialect):
     def stop(self) -> Call:
         return "RequestStopTransaction", {"transactionId": self.station.transaction}
 
-    def make_available(self) -> Call:
-        evse = {"id": self.station.connector}
-        return "ChangeAvailability", {"operationalStatus": "Operative", "evse": evse}
+    def make_available(self, *, whole_station: bool = False) -> Call:
+        evse = {} if whole_station else {"evse": {"id": self.station.connector}}
+        return "ChangeAvailability", {"operationalStatus": "Operative"} | evse

@@ -16,6 +16,7 @@ from service.local_time import iso_utc
 from service.tasks import running
 
 LOOK_SECONDS = 0.01
+MOST_AMPS = 16.0
 SAMPLE_SECONDS, HEARTBEAT_SECONDS = 5, 60
 ACCEPTED = {"status": "Accepted"}
 
@@ -29,8 +30,10 @@ class ChargePoint:
         self._sequence = itertools.count()
         self._transaction: int | str | None = None
         self._wanted = False
-        self._limit, self._failsafe = 16.0, (math.inf, 0.0)
-        self._told: Pilot | None = None
+        self._periods: list[tuple[float, float]] = []
+        """From when, by the box's own clock, and how many amps."""
+        self._applied_at = -math.inf
+        self._told: object = None
         self._sampled_at = -math.inf
         self.reported_at = -math.inf
         """Everything up to this time has been told, and answered."""
@@ -85,12 +88,15 @@ class ChargePoint:
         self._wanted &= box.car is not None
         if self._wanted != (self._transaction is not None):
             await (self._begin(peer) if self._wanted else self._end(peer))
+        if self._periods and self._applied_at < self._periods[0][0] <= box.now():
+            self._apply()
         state = box.state
-        if state != self._told or box.now() >= self._sampled_at + SAMPLE_SECONDS:
+        news = state, self._transaction is not None and self._suspended
+        if news != self._told or box.now() >= self._sampled_at + SAMPLE_SECONDS:
             self._sampled_at = box.now()
             await self._sample(peer)
-        if state != self._told:
-            self._told = state
+        if news != self._told:
+            self._told = news
             await self._status(peer, state)
 
     async def _begin(self, peer: Peer) -> None:
@@ -104,6 +110,7 @@ class ChargePoint:
         self._apply()
 
     async def _end(self, peer: Peer) -> None:
+        self._box.fall_back(math.inf, 0)  # No profile gives power outside a transaction.
         self._box.offer(0)
         if self._modern:
             await self._event(peer, "Ended", "RemoteStop" if self._box.car else "EVDeparted")
@@ -117,7 +124,7 @@ class ChargePoint:
             status = {"A": "Available", "F": "Faulted"}.get(state, "Occupied")
             payload = {"connectorStatus": status, "evseId": 1, "connectorId": 1} | self._stamp()
         else:
-            waiting = "Preparing" if self._transaction is None else "SuspendedEVSE"
+            waiting = "Preparing" if self._transaction is None else self._suspended
             status = {"A": "Available", "B": waiting, "C": "Charging", "F": "Faulted"}[state]
             error = "GroundFailure" if state is Pilot.F else "NoError"
             payload = {"connectorId": 1, "status": status, "errorCode": error}
@@ -136,13 +143,17 @@ class ChargePoint:
         await peer.call("MeterValues", payload)
 
     async def _event(self, peer: Peer, kind: str, reason: str) -> None:
-        state = {"A": "Idle", "C": "Charging"}.get(self._box.state, "SuspendedEVSE")
+        state = {"A": "Idle", "C": "Charging"}.get(self._box.state, self._suspended)
         event = {"eventType": kind, "triggerReason": reason, "seqNo": next(self._sequence)}
         info = {"transactionId": self._transaction, "chargingState": state}
         await peer.call(
             "TransactionEvent",
             event | self._stamp() | {"transactionInfo": info, "meterValue": self._values()},
         )
+
+    @property
+    def _suspended(self) -> str:
+        return "SuspendedEV" if self._box.enabled else "SuspendedEVSE"
 
     def _values(self) -> list[Payload]:
         form = float if self._modern else str
@@ -159,15 +170,30 @@ class ChargePoint:
             schedule = (
                 profile["chargingSchedule"][0] if self._modern else profile["chargingSchedule"]
             )
-            if "startSchedule" not in schedule or schedule["chargingRateUnit"] != "A":
+            default = profile["chargingProfilePurpose"] == "TxDefaultProfile"
+            if (
+                "startSchedule" not in schedule
+                or schedule["chargingRateUnit"] != "A"
+                or not default
+            ):
                 return {"status": "Rejected"}
-            now, *later = schedule["chargingSchedulePeriod"]
             start = datetime.fromisoformat(schedule["startSchedule"]).timestamp()
-            self._limit = now["limit"]
-            self._failsafe = (
-                (start + later[0]["startPeriod"], later[0]["limit"]) if later else (math.inf, 0)
-            )
+            periods = schedule["chargingSchedulePeriod"]
+            self._periods = [(start + each["startPeriod"], each["limit"]) for each in periods]
+            if "duration" in schedule:
+                self._periods.append((start + schedule["duration"], MOST_AMPS))
             self._apply()
+        elif action == "ClearChargingProfile":
+            which = payload.get("chargingProfileCriteria", payload)
+            ours = {"chargingProfilePurpose": "TxDefaultProfile", "stackLevel": 0}
+            ours |= dict.fromkeys(("id", "chargingProfileId", "connectorId", "evseId"), 1)
+            if not self._periods or not which.items() <= ours.items():
+                return {"status": "Unknown"}
+            self._periods = []
+            self._apply()
+        elif action == "GetConfiguration":
+            key = {"key": "ChargeProfileMaxStackLevel", "readonly": True, "value": "0"}
+            return {"configurationKey": [key]}
         elif action.endswith(("StartTransaction", "StopTransaction")):
             self._wanted = "Start" in action
         elif action == "TriggerMessage":
@@ -177,6 +203,10 @@ class ChargePoint:
         return ACCEPTED
 
     def _apply(self) -> None:
-        if self._transaction is not None:
-            self._box.offer(self._limit)
-            self._box.fall_back(*self._failsafe)
+        """A schedule that has not begun limits nothing."""
+        if self._transaction is None or not self._wanted:
+            return
+        now = self._applied_at = self._box.now()
+        begun = [MOST_AMPS, *(amps for at, amps in self._periods if at <= now)]
+        self._box.offer(begun[-1])
+        self._box.fall_back(*next((each for each in self._periods if each[0] > now), (math.inf, 0)))

@@ -123,7 +123,7 @@ async def test_ocpp_rpc_in_strict_mode_accepts_all_that_we_say(protocol):
             peer.terminate()
             heard += map(json.loads, (await peer.communicate())[0].splitlines())
     assert [line for line in heard if "invalid" in line] == []
-    assert len({line["method"] for line in heard}) == 7
+    assert len({line["method"] for line in heard}) == 8
 
 
 async def test_a_false_available_is_outlived_by_the_next_event():

@@ -1,4 +1,4 @@
-"""Twenty-five faults reported of real wallboxes, numbered as in docs/installer.md."""
+"""Twenty-five faults reported of real wallboxes, numbered as in docs/ocpp.md."""
 
 import json
 
@@ -34,7 +34,7 @@ async def test_01_strings_that_are_too_long(box):
 async def test_02_no_subprotocol_and_frames_that_are_not_json(monkeypatch):
     monkeypatch.setattr(rpc, "ANSWER_SECONDS", 0.5)
     async with ocpp_box(protocols=()) as box:
-        box.answers["GetConfiguration"] = '[3,"4",{"configurationKey":[{,]}]'
+        box.answers["GetConfiguration"] = '[3,"?",{"configurationKey":[{,]}]'
         for junk in ("", "{", "7", "[]", "[2]", '[2,"x"]', "[3,{},[]]", "[" * 50_000):
             await box.socket.send_str(junk)
         await box.boot()

@@ -20,7 +20,7 @@ class Box:
     def __init__(self, charger, clock, socket):
         self.charger, self.clock, self.socket = charger, clock, socket
         self.calls, self._results = [], {}
-        self.answers = {}
+        self.answers = {"ClearChargingProfile": {"status": "Unknown"}}
         """By action: a payload, raw text, or a function of the call's payload."""
 
     async def listen(self):
