@@ -61,7 +61,12 @@ async def check_charging(
             await watch.look()
         if watch.state is Pilot.A:
             raise InputError("no car is plugged in: plug in one that is not full, and try again")
-        await _Steps(settings, watch, tell).run()
+        steps = _Steps(settings, watch, tell)
+        await steps.run()
+        # Only the OCPP driver looks for a way that the box obeys.
+        if steps.all_passed and (advice := getattr(devices[0], "advice", None)):
+            found = ", ".join(f"`{each}`" for each in advice)
+            tell(("settings", True, f"it obeyed only after a search: under `wallbox`, set {found}"))
 
 
 def _has_share(settings: AgentSettings) -> bool:
@@ -82,6 +87,7 @@ class _Steps:
     def __init__(self, settings: AgentSettings, watch: Watch, tell: Callable[[Finding], None]):
         self._settings, self._watch, self._tell = settings, watch, tell
         self._low, self._high = settings.wiring.min_amps, _high_amps(settings)
+        self.all_passed = True
 
     async def run(self) -> None:
         watch = self._watch
@@ -210,6 +216,7 @@ class _Steps:
         return True
 
     def _fail(self, step: str, seen: str, remedy: str) -> bool:
+        self.all_passed = False
         lines = filter(None, (seen, self._watch.hardware.trouble, remedy))
         self._tell((step, False, "\n".join(lines)))
         return False

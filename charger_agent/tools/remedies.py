@@ -95,7 +95,10 @@ def _not_obeyed(settings: AgentSettings) -> str:
     box = settings.wallbox
     if box.device == "ocpp":
         other = "Relative" if box.profile_kind == "Absolute" else "Absolute"
-        return f"switch smart charging on in the box, or try `wallbox.profile_kind: {other}`"
+        return (
+            f"switch smart charging on in the box, or try `wallbox.profile_kind: {other}`, "
+            "`profile_purpose` or `rate_unit`"
+        )
     if box.device == "gpio":
         return "see `wallbox.enable_pin` and `enable_low`"
     return "allow control by Modbus in the box, and see that `wallbox.device` is its model"

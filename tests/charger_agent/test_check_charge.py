@@ -160,6 +160,13 @@ async def test_a_box_that_withholds_is_blamed_and_not_the_car(run, monkeypatch):
     assert (passed, "offers nothing" in seen, "asleep" in seen) == (False, True, False)
 
 
+async def test_a_way_that_the_driver_found_by_itself_is_named(run, monkeypatch):
+    monkeypatch.setattr("hw.ocpp.charger.OcppCharger.advice", ["pause: stop"])
+    found = await run(OCPP)
+    assert all(passed for passed, _ in found.values()), found
+    assert "`pause: stop`" in found["settings"][1]
+
+
 def test_a_limit_that_only_the_store_knows_is_warned_of(tmp_path):
     settings = load_settings(agent_file(tmp_path, store="a.db"), AgentSettings)
     assert caution(settings) is None
