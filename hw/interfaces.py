@@ -77,6 +77,8 @@ class Charger(ABC):
     """What the box says is wrong, if it says more than state E or F."""
     warning: str | None = None
     """Something that its installer should know, though it still works."""
+    withholding = False
+    """At the last `state`, the box said that it is the one that offers nothing, not the car."""
 
     @abstractmethod
     async def state(self) -> Pilot: ...

@@ -46,7 +46,9 @@ class ModbusCharger(Charger):
             status: dict[str, float | str | None] = {}
             for rule in self._map.states:
                 if await self._holds(rule.when, status):
-                    return rule.state
+                    held = self._map.withholding if rule.state is Pilot.B else None
+                    self.withholding = held is not None and await self._holds(held, status)
+                    return await self._with_error(rule.state)
         except DeviceError:
             self._prepared = False
             raise
@@ -77,6 +79,16 @@ class ModbusCharger(Charger):
             await self._device.write(
                 interrupt.register, interrupt.begin if active else interrupt.end
             )
+
+    async def _with_error(self, state: Pilot) -> Pilot:
+        """A box that goes on charging, as it does when it is hot, is not stopped for its error."""
+        code = 0
+        if self._map.error:
+            with contextlib.suppress(RefusedError):
+                code = int(await self._device.number(self._map.error) or 0)
+        self.fault = f"it shows error {code:#06x}" if code else None
+        grave = code & ~(self._map.harmless_errors or 0)
+        return Pilot.F if grave and state is Pilot.B else state
 
     async def _prepare(self) -> None:
         await self._set_up()
@@ -134,7 +146,10 @@ class ModbusCharger(Charger):
             return True
         if read_back is None or (enable and not amps):
             return False
-        held = await self._device.number(self._scaled(read_back))
+        try:
+            held = await self._device.number(self._scaled(read_back))
+        except RefusedError:  # Older firmware lacks the register. The meter still checks it.
+            return False
         return held is None or abs(held - amps) >= 1
 
     async def _write(self, write: Write) -> None:

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from hw.interfaces import Pilot
-from hw.modbus.registers import Register
+from hw.modbus.registers import Bits, Register
 from protocol.parsing import InputError
 from service.settings import Section, load_settings
 
@@ -53,6 +53,12 @@ class ChargerMap(Section, frozen=True, kw_only=True):
     status: dict[str, Register]
     states: tuple[StateRule, ...]
     """The first rule that holds gives the state."""
+    withholding: Conditions | None = None
+    """When the box itself offers nothing to a car that is plugged in."""
+    error: Register | None = None
+    """A code that is zero while all is well. While it is not, a car that waits is in state F."""
+    harmless_errors: Bits | None = None
+    """The bits of that code that are reported, but let a car start."""
     current_a: Register
     current_scale: ScaleRule | None = None
     read_back: Register | None = None
@@ -70,8 +76,8 @@ class ChargerMap(Section, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         rules: list[StateRule | ScaleRule | None] = [*self.states, self.current_scale]
-        for rule in filter(None, rules):
-            if unknown := rule.when.keys() - self.status.keys():
+        for when in (self.withholding or {}, *(rule.when for rule in rules if rule)):
+            if unknown := when.keys() - self.status.keys():
                 raise ValueError(f"`when` names {min(unknown)}, which is not under `status`")
 
 

@@ -184,11 +184,13 @@ class AbbTerra(Persona):
         box = self.box
         session_wh = max(0, box.shown_wh - box.plugged_at_wh) if box.car else 0
         return {
+            0x4008: [0, 0x0400 * ("error" in box.faults)],
             0x400A: [0, 0x0111 if box.car else 0],
             0x400C: [0, (0x80 | self._code(A=0, B=1 + box.enabled, C=4, F=5)) << 8],
             0x400E: high_first("I", 1000 * self._offered),
             0x401C: high_first("I", box.power_w),
             0x401E: high_first("I", session_wh),
+            0x4022: high_first("I", 1000 * self._offered),
         }
 
     def write(self, address: int, words: Sequence[int]) -> bool:

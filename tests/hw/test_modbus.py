@@ -26,7 +26,7 @@ def settings(device, port, **more):
 
 
 @contextlib.asynccontextmanager
-async def literal(device, unit, reads, **more):
+async def literal(device, unit, reads, now=lambda: 0, **more):
     """A server that knows only `reads`: hex by function and address. It lists what is written."""
     written = []
 
@@ -50,7 +50,7 @@ async def literal(device, unit, reads, **more):
         contextlib.AsyncExitStack() as stack,
     ):
         place = settings(device, server.sockets[0].getsockname()[1], **more)
-        yield *await Workbench(stack, lambda: 0).open(place, optional_meter=True), written
+        yield *await Workbench(stack, now).open(place, optional_meter=True), written
 
 
 @pytest.mark.parametrize(
@@ -186,6 +186,43 @@ async def test_13_amps_and_then_a_pause(device, unit, reads, writes):
         await charger.offer(13)
         await charger.offer(0)
     assert written == writes
+
+
+@pytest.mark.parametrize(
+    ("status", "error", "state"),
+    [("0500", "0400", "F"), ("0200", "0002", "F"), ("0400", "2000", "C"), ("0100", "0080", "B")],
+)
+async def test_an_abb_error_is_named_and_a_grave_one_is_a_fault(status, error, state):
+    reads = {(3, 0x400C): f"0000{status}", (3, 0x400A): "00000111", (3, 0x4008): f"0000{error}"}
+    async with literal("abb-terra", 1, reads) as (charger, _, _):
+        assert (await charger.state(), charger.fault) == (state, f"it shows error 0x{error}")
+        reads[3, 0x4008] = "00000000"
+        assert (await charger.state() != "F", charger.fault) == (True, None)
+
+
+@pytest.mark.parametrize(("held", "lost"), [("00003e80", False), ("00001770", True), ("", False)])
+async def test_an_abb_that_lowers_the_current_itself_has_not_lost_the_command(held, lost):
+    reads = {(3, 0x400C): "00008400", (3, 0x400E): "00002710", (3, 0x4022): held}
+    time = [0]
+    async with literal("abb-terra", 1, reads, lambda: time[0]) as (charger, _, _):
+        await charger.offer(16)
+        time[0] = 60
+        assert (await charger.state(), bool(charger.warning)) == ("C", lost)
+
+
+@pytest.mark.parametrize(
+    ("device", "register", "box", "car"),
+    [
+        ("heidelberg", (4, 5), "0006", "0005"),
+        ("abb-terra", (3, 0x400C), "00000100", "00000200"),
+        ("alfen", (3, 1201), "4231" + "00" * 8, "4232" + "00" * 8),
+    ],
+)
+async def test_a_box_that_offers_nothing_is_told_from_an_idle_car(device, register, box, car):
+    async with literal(device, 1, reads := {}) as (charger, _, _):
+        for reads[register] in (box, car):
+            assert await charger.state() is Pilot.B
+            assert charger.withholding == (reads[register] == box)
 
 
 async def test_heidelberg_wakes_a_car_by_locking():

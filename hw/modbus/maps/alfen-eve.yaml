@@ -12,6 +12,7 @@ charger:
     - {is: C, when: {mode3: [C2]}}
     - {is: D, when: {mode3: [D2]}}
     - {is: F, when: {mode3: [F]}}
+  withholding: {mode3: [B1, C1, D1]}
   current_a: &current {table: holding, address: 1210, type: float32}
   read_back: *current
   # Reads do not renew the limit, and even a limit of zero expires.

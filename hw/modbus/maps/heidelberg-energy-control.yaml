@@ -11,6 +11,7 @@ charger:
     - {is: C, when: {state: [7, 8]}}
     - {is: E, when: {state: [9]}}
     - {is: F, when: {state: [10, 11]}}
+  withholding: {state: [4, 6]}
   current_a: &current {table: holding, address: 261, scale: 0.1, function: 16}
   read_back: *current
   setup:

@@ -10,6 +10,7 @@ charger:
     - {is: C, when: {cable: [5, 7], state: [3]}}
     - {is: F, when: {cable: [5, 7], state: [4]}}
     - {is: B, when: {cable: [5, 7], state: [0, 1, 2, 5]}}
+  withholding: {state: [0, 1, 5]}
   enable: {table: holding, address: 5014, write_only: true}
   current_a: {table: holding, address: 5004, scale: 0.001}
   setup:
