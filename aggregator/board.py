@@ -24,6 +24,8 @@ UNDER_RATE_SHARE = 0.15
 """Of a unit. Readings come every five minutes, so less than this may just be news on its way."""
 GRACE_SECONDS = 10
 """How long the meters may be over the limit, since a car takes a moment to slow down."""
+WAITING = "waiting: "
+"""Begins a hello's trouble when a car is held back, though nothing is broken."""
 
 Status = Literal[
     "faulty", "offline", "under_rate", "charging", "waiting", "free", "unknown", "revoked"
@@ -168,7 +170,7 @@ class Board:
             return "offline"
         if view.heard_at is None:
             return "unknown"
-        if view.trouble:
+        if view.trouble and not view.trouble.startswith(WAITING):
             return "faulty"
         if (stay := view.stay) is None:
             return "free"

@@ -116,10 +116,11 @@ class AgentDaemon:
             desk.tenant.hold_seconds = hardware.hold_seconds
             most_w, trouble, due = limit_w(), hardware.trouble, now + self._settings.poll_seconds
             if fuse := self.fuse:
-                most_w = min(most_w, fuse.limit_w(clock.uptime(), house, state, reading))
-                trouble = trouble or self._house_trouble(fuse)
+                car = desk.believed(reading)
+                most_w = min(most_w, fuse.limit_w(clock.uptime(), house, state, car))
+                trouble = "; ".join(filter(None, (trouble, self._house_trouble(fuse)))) or None
                 due = min(due, now + LONGEST_POLL_SECONDS)
-            if command := desk.cycle(now, state, reading, most_w, trouble):
+            if command := desk.cycle(now, state, reading, most_w, trouble, hardware.withholding):
                 if await hardware.carry_out(command, now):
                     desk.carried_out(command)
                     if fuse:

@@ -3,12 +3,14 @@
 Store, then say. While the disk is full nothing is said, but the car goes on being charged.
 """
 
+import math
 import sqlite3
 from dataclasses import replace
 from typing import Protocol
 
 import structlog
 
+from charger_agent.logic import causes
 from charger_agent.logic.agent import Agent, Changes
 from charger_agent.logic.arbiter import Command
 from charger_agent.logic.home import Home
@@ -37,6 +39,12 @@ from service.clock import Clock
 from service.logs import Troubles
 
 _HELLO = "(hello)"  # No session can have this name.
+FAULT_SECONDS = 45
+"""A wake-up can show as a fault for less than this."""
+HINDRANCE_SECONDS = 180
+"""The operator is not told of a shorter wait."""
+WAITING = "waiting: "
+"""Begins a hello's trouble when nothing is broken."""
 
 log = structlog.get_logger()
 
@@ -56,6 +64,17 @@ class Uptime(Protocol):
 _REAL_TIME = Clock()
 
 
+class _Lasting:
+    """A cause that is told only once it has lasted."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds, self._since = seconds, math.inf
+
+    def see(self, now: float, cause: str | None) -> str | None:
+        self._since = min(now, self._since) if cause else math.inf
+        return cause if now >= self._since + self._seconds else None
+
+
 class AgentDesk:
     def __init__(
         self, name: str, home: Home, store: Store, outbox: Outbox, clock: Uptime = _REAL_TIME
@@ -71,6 +90,8 @@ class AgentDesk:
         self.agent.resume(latest, mark)
         self.time = Timekeeper(latest.updated_at if latest else mark.at if mark else 0)
         self.trouble: str | None = None
+        self._told: str | None = None
+        self._fault, self._hindrance = _Lasting(FAULT_SECONDS), _Lasting(HINDRANCE_SECONDS)
         self.wallbox_answers = False
         self._hello = Hello()
         self._unsaved, self._handled, self._handled_saved = Changes(), 0, 0
@@ -83,7 +104,7 @@ class AgentDesk:
         return now
 
     def greet(self, wall: float) -> None:
-        self._hello = Hello(self.trouble and self.trouble[:LONGEST_SENTENCE], int(self.now(wall)))
+        self._hello = Hello(self._told and self._told[:LONGEST_SENTENCE], int(self.now(wall)))
         self._outbox.repeat(self._name, _HELLO, self._hello)
 
     def receive(self, wall: float, message: Down) -> None:
@@ -113,6 +134,7 @@ class AgentDesk:
         reading: MeterReading,
         limit_w: float,
         trouble: str | None,
+        withholding: bool = False,
     ) -> Command | None:
         """The command, unless the wallbox did not answer. It has been stored if it can be."""
         now, agent, command = self.now(wall), self.agent, None
@@ -125,19 +147,37 @@ class AgentDesk:
         if state is None:
             agent.lose_sight()
         else:
-            lost = self.time.lost
-            command = agent.observe(now, state, reading, limit_w, time_lost=lost, access=access)
+            command = agent.observe(
+                now,
+                state,
+                reading,
+                limit_w,
+                time_lost=self.time.lost,
+                access=access,
+                withholding=withholding,
+            )
         self._commit()
         if access is not None:
             command = self._ask_for_power(now, command, reading)
-        trouble = (
-            self._disk_trouble or trouble or (agent.current.trouble if agent.current else None)
-        )
-        changed, self.trouble = trouble != self.trouble, trouble
-        self._troubles.note("trouble", trouble)
-        if changed or abs(now - self._hello.sent_at) >= HELLO_SECONDS:
+        before, self._told = self._told, self._find_trouble(now, state, trouble)
+        if before != self._told or abs(now - self._hello.sent_at) >= HELLO_SECONDS:
             self.greet(wall)
         return command
+
+    def believed(self, reading: MeterReading) -> MeterReading:
+        """Without a power that the last cycle did not believe."""
+        session = self.agent.current
+        return replace(reading, power_w=None) if session and session.senses.doubted else reading
+
+    def _find_trouble(self, now: float, state: Pilot | None, devices: str | None) -> str | None:
+        """Set `trouble` to every cause, so that none hides another. Return the operator's words."""
+        session = self.agent.current if state else None
+        fault = self._fault.see(now, causes.fault(state))
+        found = (self._disk_trouble, devices, fault, session and session.trouble)
+        self.trouble = "; ".join(filter(None, found)) or None
+        self._troubles.note("trouble", self.trouble)
+        hindrance = self._hindrance.see(now, causes.hindrance(session, now) if session else None)
+        return self.trouble or (hindrance and WAITING + hindrance)
 
     def carried_out(self, command: Command) -> None:
         """The wallbox has taken it, with its failsafe."""
@@ -149,8 +189,11 @@ class AgentDesk:
     ) -> Command | None:
         tenant, uptime = self.tenant, self._clock.uptime()
         want, stored = command and command.want, tenant.allotment == self._stored_allotment
+        session, watts_now = self.agent.current, self.believed(reading).power_w
+        if watts_now is None:
+            watts_now = session.watts if session and command else 0
         # A share is confirmed only once a restart would still know it.
-        if stored and (request := tenant.request(want, reading.power_w or 0, uptime, now)):
+        if stored and (request := tenant.request(want, watts_now, uptime, now)):
             self._outbox.send(self._name, request)
         if command is None:
             return None

@@ -17,7 +17,7 @@ class Hardware:
         self._offered_at = 0.0
         self._interrupting = False
         self._drawing = False
-        self._troubles: dict[str, str | None] = {}
+        self._troubles: dict[str, str | None] = {"wallbox unreachable": None}
 
     @property
     def longest_silence(self) -> float:
@@ -28,9 +28,16 @@ class Hardware:
         return self._charger.hold_seconds
 
     @property
+    def withholding(self) -> bool:
+        """Whether it is the wallbox that keeps a car waiting, if one does wait."""
+        return self._charger.withholding or bool(self._troubles.get("command failed"))
+
+    @property
     def trouble(self) -> str | None:
         troubles = {**self._troubles, "the wallbox": self._charger.fault or self._charger.warning}
-        return next((f"{what}: {cause}" for what, cause in troubles.items() if cause), None)
+        causes = [f"{what}: {cause}" for what, cause in troubles.items() if cause]
+        # A wallbox that does not answer explains all the rest.
+        return "; ".join(causes[:1] if troubles.get("wallbox unreachable") else causes) or None
 
     async def look(self) -> tuple[Pilot | None, MeterReading]:
         """The state is None if the wallbox does not answer."""

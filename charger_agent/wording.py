@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import date, tzinfo
 
+from charger_agent.logic.causes import has_stopped
 from charger_agent.logic.home import Home
 from charger_agent.logic.outlook import Outlook, Shortage, outlook, without_market
 from charger_agent.logic.profile import Need
@@ -45,6 +46,9 @@ _ADVICE = {
     "switch off its timer.",
     Shortage.FAULT: "A fault of the wallbox has cost charging time. If it lasts, switch the "
     "wallbox off and on, or call your installer.",
+    Shortage.BOX: "The wallbox is holding the current back. Switch off its own lock, timer or "
+    "limit, or call your installer.",
+    Shortage.METER: "The meter is not counting, so the energy is a guess. Call your installer.",
     Shortage.CAP: "The market sells this charger at most {kw:.3g} kW. Charge now to go faster, or "
     "ask your operator to raise that cap.",
     Shortage.SLOW_CAR: "The car takes only {kw:.3g} kW, less than the wallbox offers. Raise the "
@@ -54,6 +58,10 @@ _ADVICE = {
 
 
 def reason(session: Session) -> str:
+    if session.car.amps and not session.watts and session.trouble:
+        return "it should be charging, but is not"
+    if has_stopped(session, session.meter.looked_at):
+        return "the car has stopped by itself, and may be full"
     if not session.held_by_street or session.car.amps:
         return REASONS[session.reason]
     return "waiting for its turn" + " to charge now" * (session.reason is Reason.CHARGE_NOW)

@@ -13,12 +13,12 @@ from charger_agent.logic import answers, reporting
 from charger_agent.logic.clock_repair import move_in_time
 from charger_agent.logic.command import Command
 from charger_agent.logic.home import Home
-from charger_agent.logic.meter import MeterMark
+from charger_agent.logic.meter import NOTABLE_WH, MeterMark
 from charger_agent.logic.profile import Need, Preferences, next_need
 from charger_agent.logic.requests import ChangeNeed, Request, SetPreferences, StartCharging
 from charger_agent.logic.session import SHORTEST_SLOT_SECONDS, ChargeNow, Phase, Reason, Session
 from charger_agent.logic.stays import Stays
-from charger_agent.logic.steering import steer
+from charger_agent.logic.steering import sense, steer
 from charger_agent.logic.tenant import Access
 from hw.interfaces import MeterReading, Pilot
 from protocol.messages import Ack, Bill, Correction, Dividend, Plan, Receipt, Verdict, Welcome
@@ -107,10 +107,15 @@ class Agent:
         *,
         time_lost: bool = False,
         access: Access | None = None,
+        withholding: bool = False,
     ) -> Command:
         """Take one look at the devices."""
-        if self.current and self.current.car.may_flicker(now) and not state.plugged_in:
-            state = Pilot.B
+        if session := self.current:
+            if session.car.may_flicker(now) and not state.plugged_in:
+                state = Pilot.B
+            if not session.car.may_flicker(now) or session.car.amps:
+                session.withheld = withholding and session.car.amps > 0
+            state, meter = sense(session, self.home, now, state, meter)
         if not self._meter_is_known and meter.energy_wh:
             self._changes.mark, self._meter_is_known = MeterMark(int(now), meter.energy_wh), True
         self._stays.follow(now, state, meter, self.terms)
@@ -165,6 +170,8 @@ class Agent:
             session.need, session.overdue = request.need, None
         elif isinstance(request, StartCharging):
             until_wh = session.metering.total_wh + (request.wh or charge_now_wh(session))
+            if request.wh and session.meter.unread_wh > NOTABLE_WH:
+                until_wh += int(session.meter.unread_wh)
             session.charge_now = ChargeNow(until_wh, int(now) + LONGEST_CHARGE_NOW_SECONDS)
         else:
             session.charge_now = None

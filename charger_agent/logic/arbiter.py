@@ -28,7 +28,7 @@ class Arbiter(Moment):
     def _charge_now(self) -> Command | None:
         if (wish := self.session.charge_now) is None:
             return None
-        return self.charge(wish.until_wh - self.session.metering.total_wh, Reason.CHARGE_NOW)
+        return self.charge(wish.until_wh - self.total_wh, Reason.CHARGE_NOW)
 
     def _plan(self) -> Command | None:
         if self.session.share is not None:  # A trial may have to wait, and must hold up no plan.
@@ -54,7 +54,7 @@ class Arbiter(Moment):
                     session.plan.promised_wh + session.metering.latest.outside_wh
                 )
             session.last_start_wh = min(session.last_start_wh, session.need.must_wh)
-            missing = session.last_start_wh - session.metering.total_wh
+            missing = session.last_start_wh - self.total_wh
             if missing > (0 if running else session.plan.terms.late_stop_wh):
                 return self.charge(missing, Reason.LAST_START)
         return None
@@ -67,5 +67,5 @@ class Arbiter(Moment):
             return Reason.NO_PLAN
         if any(target.slot > plan.terms.slot_at(self.now) for target in plan.targets):
             return Reason.LATER
-        left = session.need.after(session.metering.total_wh, plan.terms.late_stop_wh)
+        left = session.need.after(self.total_wh, plan.terms.late_stop_wh)
         return Reason.SHORT if left.must_wh or left.extra_wh or session.overdue else Reason.DONE

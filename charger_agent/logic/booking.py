@@ -3,7 +3,9 @@
 from msgspec.structs import replace
 
 from charger_agent.logic.home import Home
+from charger_agent.logic.meter import FRESH_SECONDS
 from charger_agent.logic.session import SHORTEST_SLOT_SECONDS, Session, Unseen
+from hw.interfaces import MeterReading
 from protocol.billing import FAILSAFE, UNCOMMANDED
 from protocol.messages import MOST_ITEMS, Reading, Spell
 from protocol.terms import Terms
@@ -17,14 +19,16 @@ def record(
     home: Home,
     terms: Terms | None,
     now: float,
-    raw_wh: int | None,
+    meter: MeterReading,
     power: tuple[float, float],
 ) -> None:
     """Book the energy that flowed since the last look at the meter, one reading to a slot."""
-    guard, since = session.meter, min(now, session.meter.looked_at)
+    guard, raw_wh = session.meter, meter.energy_wh
+    taken = now if meter.taken_at is None else min(now, meter.taken_at)
+    since = min(taken, guard.looked_at)
     if not guard.anchored and raw_wh is not None:
         _anchor(session, raw_wh)
-    meter_wh = guard.believe(now, raw_wh, session.metering.latest.meter_wh, *power)
+    meter_wh = guard.believe(now, raw_wh, session.metering.latest.meter_wh, *power, now - taken)
     if meter_wh is None:
         return
     if guard.offset_wh and not session.metering.total_wh:
@@ -34,11 +38,18 @@ def record(
     wh, unseen, session.unseen = meter_wh - session.metering.latest.meter_wh, session.unseen, None
     length = terms.slot_seconds if terms else SHORTEST_SLOT_SECONDS
     if unseen is not None:
-        _book_unseen(session, home, length, now, wh, unseen)
+        _book_unseen(session, home, length, max(taken, min(now, unseen.since + 1)), wh, unseen)
+        if taken < unseen.until - FRESH_SECONDS:  # The box is working through a queue.
+            booked_wh = unseen.booked_wh + wh
+            session.unseen = replace(unseen, since=max(taken, unseen.since), booked_wh=booked_wh)
     elif wh:
-        boundary = int(now // length * length)
-        at = boundary if since < boundary else max(int(now), boundary + 1)
+        boundary = int(taken // length * length)
+        at = boundary if since < boundary else max(int(taken), boundary + 1)
+        at = max(at, min(int(now), session.metering.plugged_at + 1))
         cause = session.reason if session.reason.outside_auction else None
+        if not session.car.amps:
+            cause = cause or session.late_cause
+            session.late_cause = session.late_cause if guard.is_behind(meter.taken_at) else None
         _book(session, length, at, wh, cause, max(session.watts, round(power[0])))
 
 
@@ -46,7 +57,7 @@ def _book_unseen(
     session: Session, home: Home, length: int, now: float, wh: int, unseen: Unseen
 ) -> None:
     """The last command is taken to have held for a few minutes, and the failsafe from then on."""
-    commanded = min(wh, unseen.watts * LAST_COMMAND_SECONDS // 3600)
+    commanded = min(wh, max(0, unseen.watts * LAST_COMMAND_SECONDS // 3600 - unseen.booked_wh))
     cause = unseen.reason if unseen.reason.outside_auction else None
     start = _spread(session, length, (unseen.since, now), commanded, cause, unseen.watts)
     slowest = home.failsafe_amps * (session.car.watts_per_amp or home.wiring.watts(1))

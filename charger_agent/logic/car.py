@@ -5,6 +5,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
+from charger_agent.logic.meter import COARSEST_STEP_WH
 from service.settings import Section
 
 RESPONSE_SECONDS = 60
@@ -18,10 +19,15 @@ STEADY_SECONDS, STEADY_SHARE = 10, 0.03
 """A power that has kept within this share for this long has stopped ramping."""
 COUNTED_SECONDS = 600
 """With no power readings, the counter must run this long to show the power."""
+SAMPLE_SECONDS = 30
+"""How long a trial waits for a power reading."""
+TALLY_SECONDS = 180
+"""With no power readings, the counter is compared with the offer after this long."""
 TRIAL_SECONDS = 50
 """Less than it takes for a car to seem asleep."""
 MAX_TRIALS, TRIAL_GAP_SECONDS = 3, 3600
 LEAST_PAUSES_FOR_TRIAL = 3
+TAKES_NOTHING = "the car takes nothing: it may be full, asleep, or on a timer of its own"
 
 
 class CarSettings(Section, frozen=True, kw_only=True):
@@ -47,6 +53,10 @@ class CarWatch(Struct):
     most_watts: float = 0
     run: tuple[float, float] | None = None
     """Under this offer: since when the power has been steady, and at what. Or the counter then."""
+    counting: bool = False
+    """`run` holds the counter."""
+    tally: tuple[float, float] | None = None
+    """Under this offer, while the power is unknown: since when, and the energy then."""
     steady: bool = False
     trials: int = 0
     trial_ends: float = 0
@@ -57,11 +67,17 @@ class CarWatch(Struct):
     full: bool = False
 
     def see(
-        self, now: float, drawing: bool, watts: float | None, most_watts_per_amp: float
+        self,
+        now: float,
+        drawing: bool,
+        watts: float | None,
+        most_watts_per_amp: float,
+        total_wh: float = 0,
     ) -> None:
         if drawing == bool(self.amps):
             self.obeyed_at = now
-        if not self.amps or (watts or 0) <= self.amps * most_watts_per_amp:
+        least_watts = self._least_watts(now, watts, total_wh) or 0
+        if not self.amps or least_watts <= self.amps * most_watts_per_amp:
             self.within_limit_at = now
         if drawing and self.amps:
             self.drew, self.full, self.wakes_in_a_row = True, False, 0
@@ -71,11 +87,24 @@ class CarWatch(Struct):
             self.run, self.steady = None, False
         self.full |= bool(self.amps) and self.drew and now >= self.obeyed_at + FULL_SECONDS
 
+    def _least_watts(self, now: float, watts: float | None, total_wh: float) -> float | None:
+        """The power, or failing that the least that the counter has shown under this offer."""
+        if watts is not None or not self.amps:
+            self.tally = None
+            return watts
+        since, then = self.tally = self.tally or (now, total_wh)
+        if now < since + TALLY_SECONDS:
+            return None
+        return 3600 * (total_wh - then - COARSEST_STEP_WH) / (now - since)
+
     def measure(self, now: float, watts: float | None, total_wh: int, offered_watts: float) -> None:
         """While it draws under a full offer."""
+        if self.counting != (watts is None):
+            self.run, self.steady, self.counting = None, False, watts is None
         since, then = self.run = self.run or (now, total_wh if watts is None else watts)
         if watts is None:
-            self.trial_ends, self.trials = 0, MAX_TRIALS  # A trial is too short to be counted.
+            if now >= since + SAMPLE_SECONDS:  # A trial is too short to be counted.
+                self.trial_ends, self.trials = 0, MAX_TRIALS
             if now >= since + COUNTED_SECONDS and total_wh > then:
                 self.watts, self.run = 3600 * (total_wh - then) / (now - since), (now, total_wh)
                 self.most_watts = max(self.most_watts, self.watts)
@@ -107,7 +136,7 @@ class CarWatch(Struct):
 
     def offer(self, now: float, amps: int) -> None:
         if amps != self.amps:
-            self.run, self.steady = None, False
+            self.run, self.steady, self.tally = None, False, None
         if bool(amps) != bool(self.amps):
             self.obeyed_at, self.drew = now, False
             self.offered_at = now if amps and not self.may_flicker(now) else self.offered_at
@@ -139,7 +168,7 @@ class CarWatch(Struct):
         if self._ignored(now) and not self.amps:
             return "the wallbox goes on charging though it was told to pause"
         if self._ignored(now) and not self.drew and not self.full:
-            return "the car takes nothing: it may be full, asleep, or on a timer of its own"
+            return TAKES_NOTHING
         if self.amps and now >= self.within_limit_at + RESPONSE_SECONDS:
             return "the wallbox lets the car draw more than it was told to"
         return None

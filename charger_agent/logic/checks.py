@@ -39,6 +39,8 @@ def check_bill(session: Session, bill: Bill, terms: Terms) -> Iterator[str]:
         yield "the bill's terms are not those that the charger was given"
     if bill.metering != metering:
         yield f"the bill's meter readings are not the charger's, which show {metering.total_wh} Wh"
+    if wh := session.meter.uncounted_wh((metering.left_at or 0) - metering.plugged_at):
+        yield f"about {wh / 1000:.1f} kWh seem to have flowed that the meter's readings leave out"
     if bill.units != own.units:
         yield "the bill's lines do not take the lowest prices of the stay"
     if bill.outside != own.outside:

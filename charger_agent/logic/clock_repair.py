@@ -34,5 +34,8 @@ def move_in_time(session: Session, seconds: int, latest: int, since: int = 0) ->
         moved, (session.reported_at, session.unplugged_at)
     )
     session.meter.looked_at, session.meter.restarted = moved(session.meter.looked_at), True
+    session.meter.unread_since, session.senses.changed_at = None, moved(session.senses.changed_at)
+    session.senses.counter = None
     if session.unseen is not None:
-        session.unseen = replace(session.unseen, since=moved(session.unseen.since))
+        unseen = session.unseen
+        session.unseen = replace(unseen, since=moved(unseen.since), until=moved(unseen.until))

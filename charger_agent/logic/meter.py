@@ -17,6 +17,11 @@ LAG_SECONDS = 120
 UNWATCHED_SECONDS = 300
 LATE_REPLY_WH = 500
 CONFIRM_SECONDS = 30
+FRESH_SECONDS = 5
+DEAD_SECONDS, STUCK_SECONDS = 270, 600
+"""How long a counter may stand still after energy has flowed: with no power to show, and with."""
+NOTABLE_WH = 150
+"""More than any counter's step hides."""
 
 
 class MeterMark(Struct, frozen=True):
@@ -48,13 +53,27 @@ class MeterGuard(Struct):
     moved_at: float = 0
     restarted: bool = False
     doubt: Doubt | None = None
+    unread_since: float | None = None
+    flowed_watts: float = 0
+    """The last power that was not zero."""
+    dropped_wh: int = 0
+    """The steps that were left out, up less down."""
+    raw_wh: int | None = None
+    """The last reading that was believed."""
 
     def believe(
-        self, now: float, raw_wh: int | None, last_wh: int, watts: float, most_watts: float
+        self,
+        now: float,
+        raw_wh: int | None,
+        last_wh: int,
+        watts: float,
+        most_watts: float,
+        age: float = 0,
     ) -> int | None:
         """`raw_wh` as a continuation of `last_wh`, or None if it is not to be believed.
 
         `watts` is our best idea of the power now, and `most_watts` the most that it could be.
+        The reading is `age` seconds old, and what has flowed since then is still to come.
         """
         most_watts = self._allow_for_time(now, watts, most_watts)
         if raw_wh is None:
@@ -66,14 +85,51 @@ class MeterGuard(Struct):
         if not 0 <= step <= self.budget_wh + COARSEST_STEP_WH * recently:
             if (doubt := self._borne_out(now, raw_wh)) is None:
                 return None
+            self.dropped_wh += doubt.first_wh + self.offset_wh - last_wh
             self.offset_wh, step = last_wh - doubt.first_wh, raw_wh - doubt.first_wh
-        self.doubt = None
+        self.doubt, self.raw_wh = None, raw_wh
         if step:
-            self.budget_wh = min(max(0, self.budget_wh - step), most_watts * LAG_SECONDS / 3600)
-            self.moved_at, self.unread_wh = now, 0
-        elif not recently and self.unread_wh < COARSEST_STEP_WH:
+            to_come_wh = (most_watts * LAG_SECONDS + FASTEST_WATTS * age) / 3600
+            self.budget_wh = min(max(0, self.budget_wh - step), to_come_wh)
+            self.unread_wh = min(max(0, self.unread_wh - step), self.flowed_watts * age / 3600)
+            self.moved_at, self.unread_since = now, None
+        elif not recently and self.unread_wh < COARSEST_STEP_WH and now - age >= self.flowed_at:
             self.budget_wh = 0  # The meter has had its time to catch up.
         return last_wh + step
+
+    def allow_for(self, raw_wh: int) -> None:
+        """The counter has been seen to climb to `raw_wh`, though no power showed."""
+        if self.raw_wh is not None and raw_wh - self.raw_wh < LATE_REPLY_WH:
+            self.budget_wh = max(self.budget_wh, raw_wh - self.raw_wh)
+
+    def count_unshown(self, since: float, watts: float) -> None:
+        """The power has read nothing from `since` to the last look, and wrongly."""
+        since = max(since, self.moved_at)
+        if since < self.looked_at:
+            self.unread_wh += watts * (self.looked_at - since) / 3600
+            self.unread_since = self.unread_since or since
+
+    def is_dead(self, now: float, *, power_known: bool) -> bool:
+        if self.unread_since is None:
+            return False
+        seconds, wh = (STUCK_SECONDS, NOTABLE_WH) if power_known else (DEAD_SECONDS, NOTABLE_WH / 2)
+        # A coarse counter may keep the end of a charge to itself for good.
+        wh = wh if self.watts else NOTABLE_WH
+        return now >= self.unread_since + seconds and self.unread_wh > wh
+
+    def is_behind(self, taken_at: float | None) -> bool:
+        """Whether energy has flowed that a reading from then does not show."""
+        late = taken_at is not None and taken_at < self.flowed_at - FRESH_SECONDS
+        return late or self.unread_wh > NOTABLE_WH
+
+    def uncounted_wh(self, seconds: float) -> int:
+        """What seems to have flowed in a stay of this length, and is in no reading we believed."""
+        dropped = self.dropped_wh
+        if self.doubt and self.raw_wh is not None:
+            dropped += self.doubt.first_wh - self.raw_wh
+        possible = dropped <= FASTEST_WATTS * seconds / 3600
+        wh = round(max(self.unread_wh, dropped * possible))
+        return wh if wh > NOTABLE_WH else 0
 
     def _allow_for_time(self, now: float, watts: float, most_watts: float) -> float:
         hours = max(0, now - self.looked_at) / 3600
@@ -82,7 +138,9 @@ class MeterGuard(Struct):
         gain = hours * (FASTEST_WATTS if unwatched else most) + UNTIMED_WH * self.restarted
         self.restarted = False
         self.budget_wh += gain
-        self.unread_wh += 0 if unwatched else hours * watts
+        if watts:
+            self.unread_wh += 0 if unwatched else hours * watts
+            self.unread_since, self.flowed_watts = self.unread_since or now, watts
         if self.doubt:
             self.doubt.budget_wh += gain
         self.looked_at = now

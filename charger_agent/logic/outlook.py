@@ -5,6 +5,7 @@ from enum import StrEnum, auto
 
 from msgspec import structs
 
+from charger_agent.logic.causes import DEAD_METER, WITHHELD
 from charger_agent.logic.command import PATIENCE_SECONDS
 from charger_agent.logic.home import Home
 from charger_agent.logic.legs import TOLERANCE, car_watts
@@ -25,6 +26,8 @@ class Shortage(StrEnum):
     LIMIT = auto()
     CAR = auto()
     FAULT = auto()
+    BOX = auto()
+    METER = auto()
     CAP = auto()
     SLOW_CAR = auto()
     TIME = auto()
@@ -144,6 +147,8 @@ def _shortage(session: Session, expected: Outlook, wallbox_answers: bool) -> Sho
         return Shortage.FAULT
     if session.reason is Reason.LIMITED:
         return Shortage.LIMIT
+    if session.trouble in (DEAD_METER, WITHHELD):
+        return Shortage.BOX if session.trouble == WITHHELD else Shortage.METER
     if car.wakes_in_a_row > 1 or (session.trouble and car.amps and not session.watts):
         return Shortage.CAR
     if expected.wh >= lacking:

@@ -9,6 +9,7 @@ from charger_agent.logic.appetite import Appetite
 from charger_agent.logic.car import CarWatch
 from charger_agent.logic.meter import MeterGuard
 from charger_agent.logic.profile import Need
+from charger_agent.logic.sensing import Senses
 from protocol.messages import Bill, Leg, Metering, Plan, Report, Target, Update
 
 SHORTEST_SLOT_SECONDS = 900
@@ -75,6 +76,10 @@ class Unseen(Struct, frozen=True):
     since: float
     watts: int
     reason: Reason
+    until: float = 0
+    """When somebody looked again."""
+    booked_wh: int = 0
+    """What late readings have told of it so far."""
 
 
 class SureShare(Struct, frozen=True):
@@ -106,9 +111,15 @@ class Session(Struct, kw_only=True):
     allowed_wh: int = 0
     """The auction energy that has been commanded."""
     car: CarWatch = field(default_factory=CarWatch)
+    senses: Senses = field(default_factory=Senses)
     watts: int = 0
+    """As measured, or else our best idea of it."""
     drawing_since: float | None = None
     trouble: str | None = None
+    withheld: bool = False
+    """The wallbox says that it offers nothing, though it was told to."""
+    late_cause: Reason | None = None
+    """The cause outside the auction of a charge that the meter has yet to show in full."""
 
     share: SureShare | None = None
     """None while the street has no limit."""

@@ -48,6 +48,8 @@ class Stays:
         self._plug = Plug(home.debounce_seconds, bool(session and session.phase is Phase.PLUGGED))
         self._previous: Session | None = None
         self._last_seen: MeterMark | None = None
+        self._awaited: MeterMark | None = None
+        """The counter of a session that ended before the meter had caught up."""
         self._down_since: float | None = None
         self._restarted = False
 
@@ -65,29 +67,31 @@ class Stays:
             self._last_seen = mark
 
     def forget_times(self) -> None:
-        """The clock has been set."""
+        """The clock has been set, or nobody has looked for long."""
         self._plug = Plug(self._home.debounce_seconds, self._plug.plugged_in)
 
     def next_review(self, now: float, terms: Terms | None) -> float:
         times = [self._plug.settles_at or math.inf]
         if (session := self.session) and session.phase is Phase.UNPLUGGED:
-            times += [
-                session.unplugged_at + wait for wait in (LAST_READING_SECONDS, REPLUG_SECONDS)
-            ]
+            times += [_last_reading_due(session), session.unplugged_at + REPLUG_SECONDS]
         elif session:
             times += [session.need.leave_at, rollover.ends_at(session, terms)]
         return min((each for each in times if each > now), default=math.inf)
 
     def follow(self, now: float, state: Pilot, meter: MeterReading, terms: Terms | None) -> None:
         self.up_at = min(now, self.up_at)
+        if self._awaited is not None:
+            self._take_late_reading(self._awaited, meter)
         if self._last_seen is not None and meter.energy_wh is not None:
             self._open_for_unseen_energy(now, self._last_seen, meter.energy_wh, state)
         if self.session is not None:
             self._record(self.session, now, state, meter, terms)
+        if self.blind and not self._plug.plugged_in and now > self._glimpsed_until:
+            self.forget_times()  # A car that was glimpsed before the silence may not be this one.
         self.blind = self._restarted = False
         changed_at = self._plug.observe(now, state) or int(now)
         if self.session is not None:
-            self._go_on(self.session, now, changed_at, meter.energy_wh is not None)
+            self._go_on(self.session, now, changed_at, meter)
         if self.session is None and self._plug.plugged_in:
             self._arrive(now, changed_at, meter.energy_wh)
         elif (session := self.session) and session.phase is Phase.PLUGGED and state.plugged_in:
@@ -96,22 +100,27 @@ class Stays:
             if now >= rollover.ends_at(session, terms) and (whole_slots or not session.charge_now):
                 self._roll_over(session, now)
 
+    @property
+    def _glimpsed_until(self) -> float:
+        return (self._plug.settles_at or math.inf) + BLIND_SECONDS
+
     def _record(
         self, session: Session, now: float, state: Pilot, meter: MeterReading, terms: Terms | None
     ) -> None:
         since, before = session.meter.looked_at, session.metering.auction_wh
         lost = self._restarted or (self.blind and now > since + BLIND_SECONDS)
         if lost:
-            session.unseen = session.unseen or Unseen(since, session.watts, session.reason)
+            unseen = session.unseen or Unseen(since, session.watts, session.reason)
+            session.unseen = replace(unseen, until=now)
         power = power_of(session, self._home, state, meter)
-        record(session, self._home, terms, now, meter.energy_wh, power)
+        record(session, self._home, terms, now, meter, power)
         if lost:
             booked = None if session.unseen else session.metering.auction_wh - before
             legs.lose_sight(session, since, session.watts, booked)
         else:
             legs.count_missed(session, since, now, max(session.watts, power[0]))
 
-    def _go_on(self, session: Session, now: float, changed_at: int, meter_read: bool) -> None:
+    def _go_on(self, session: Session, now: float, changed_at: int, meter: MeterReading) -> None:
         plugged_in = self._plug.plugged_in
         if session.phase is Phase.PLUGGED and not plugged_in:
             session.become(Phase.UNPLUGGED)
@@ -128,11 +137,21 @@ class Stays:
             session.become(Phase.PLUGGED)
             session.stalled_since, session.car.full = None, False
             self._changed(session, now)
-        elif plugged_in or away >= REPLUG_SECONDS:
+            return
+        behind = meter.energy_wh is None or session.meter.is_behind(meter.taken_at)
+        if behind and not plugged_in and now < _last_reading_due(session):
+            return
+        # With nothing to come the bill need not wait. If the car is back, this is remembered.
+        if plugged_in or away >= REPLUG_SECONDS or not _has_energy_to_come(session, now):
             self._close(session, session.unplugged_at, now)
-        elif (meter_read or away >= LAST_READING_SECONDS) and not _has_energy_to_come(session, now):
-            # The bill need not wait. If the car does come back, this session is remembered.
-            self._close(session, session.unplugged_at, now)
+            if behind and session.meter.raw_wh is not None:
+                self._awaited = MeterMark(session.unplugged_at, session.meter.raw_wh)
+
+    def _take_late_reading(self, mark: MeterMark, meter: MeterReading) -> None:
+        """Energy that is told of after its session has ended gets a session of its own."""
+        if meter.energy_wh is not None and meter.energy_wh >= mark.meter_wh + UNSEEN_WH:
+            in_time = meter.taken_at is not None and meter.taken_at <= mark.at + BLIND_SECONDS
+            self._last_seen, self._awaited = mark if in_time else None, None
 
     def _arrive(self, now: float, plugged_at: int, meter_wh: int | None) -> None:
         previous, rest = self._previous, Remainder(self._next_need(now))
@@ -149,8 +168,9 @@ class Stays:
             rest = rollover.remainder(session, rest.need, now)
         self._close(session, int(now), now)
         opened = self._open(int(now), now, session.metering.latest.meter_wh, rest)
-        opened.meter, opened.car = replace(session.meter), replace(session.car, wakes=0, trials=0)
-        opened.appetite = replace(session.appetite)
+        opened.meter = replace(session.meter, dropped_wh=0)
+        opened.car = replace(session.car, wakes=0, trials=0)
+        opened.appetite, opened.senses = replace(session.appetite), replace(session.senses)
         if wish is not None:
             left_wh = wish.until_wh - session.metering.total_wh
             opened.charge_now = replace(wish, until_wh=left_wh)
@@ -169,7 +189,7 @@ class Stays:
             since = int(max(0, min(last.at, latest), now - 3600 * wh / watts))
             session = self._open(since, now, last.meter_wh, Remainder(self._next_need(now)))
             session.meter.looked_at, session.meter.restarted = last.at, True
-            session.unseen = Unseen(since, 0, Reason.NO_CAR)
+            session.unseen = Unseen(since, 0, Reason.NO_CAR, until=now)
             self._plug.plugged_in = True
 
     def _open(self, plugged_at: int, now: float, meter_wh: int | None, rest: Remainder) -> Session:
@@ -183,7 +203,7 @@ class Stays:
             car=CarWatch(obeyed_at=now),
             reported_at=int(now),
         )
-        self._down_since = self._previous = None
+        self._down_since = self._previous = self._awaited = None
         self._changed(session, now)
         return session
 
@@ -195,6 +215,12 @@ class Stays:
         session.reason, session.charge_now, session.watts = Reason.NO_CAR, None, 0
         self.session, self._previous = None, session
         self._changed(session, now)
+
+
+def _last_reading_due(session: Session) -> float:
+    """The wait begins again with each reading of a queue, and after each outage."""
+    back_at = session.unseen.until if session.unseen else 0
+    return max(session.unplugged_at, session.meter.moved_at, back_at) + LAST_READING_SECONDS
 
 
 def _has_energy_to_come(session: Session, now: float) -> bool:

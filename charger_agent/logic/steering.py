@@ -3,19 +3,19 @@
 import math
 from dataclasses import replace
 
-from charger_agent.logic import legs, street
+from charger_agent.logic import causes, legs, street
 from charger_agent.logic.arbiter import Arbiter
 from charger_agent.logic.car import INTERRUPT_SECONDS
 from charger_agent.logic.command import Command
 from charger_agent.logic.home import Home
 from charger_agent.logic.meter import FASTEST_WATTS
+from charger_agent.logic.sensing import SETTLE_SECONDS
 from charger_agent.logic.session import Reason, Session
 from charger_agent.logic.tenant import Access
 from hw.interfaces import IDLE_WATTS, MeterReading, Pilot
 
 # Not quite all that a slow meter has yet to show is counted on: an early stop means a restart.
 _UNREAD_MARGIN_WH = 20
-_STUCK_METER_SECONDS = 600
 
 
 def is_drawing(state: Pilot, meter: MeterReading) -> bool:
@@ -28,9 +28,26 @@ def power_of(
     """Our best idea of the power, and the most that it could be. A reading may lag the state."""
     asking = state in (Pilot.C, Pilot.D)
     offered = home.wiring.watts(session.car.amps or home.wiring.max_amps) if asking else 0
-    watts = min(offered, home.most_watts) if meter.power_w is None else meter.power_w
+    if (watts := meter.power_w) is None:
+        car = session.car
+        shown = car.amps * (car.watts_per_amp or 0) or math.inf
+        watts = min(offered, home.most_watts, car.watts or shown)
+        offered = home.wiring.watts(home.wiring.max_amps) * asking  # The box may ignore its limit.
     watts = min(watts, FASTEST_WATTS) if watts > IDLE_WATTS else 0
     return watts, max(watts, offered)
+
+
+def sense(
+    session: Session, home: Home, now: float, state: Pilot, meter: MeterReading
+) -> tuple[Pilot, MeterReading]:
+    """The state and the reading to go by."""
+    senses, guard = session.senses, session.meter
+    doubted = senses.doubted
+    state, meter = senses.judge(now, state, meter, session.car.amps, guard)
+    if senses.doubted and not doubted and not guard.watts:
+        since = max(senses.changed_at, now - SETTLE_SECONDS)
+        guard.count_unshown(since, power_of(session, home, state, meter)[0])
+    return state, meter
 
 
 def steer(
@@ -46,7 +63,9 @@ def steer(
     car, wish, drawing = session.car, session.charge_now, is_drawing(state, meter)
     unread_wh = max(0, session.meter.unread_wh - _UNREAD_MARGIN_WH)
     arbiter = Arbiter(session, home, now, limit_w, int(unread_wh), time_lost)
-    car.see(now, drawing, meter.power_w, 1.2 * home.wiring.watts(1))
+    car.see(now, drawing, meter.power_w, 1.2 * home.wiring.watts(1), arbiter.total_wh)
+    if session.withheld and not drawing:
+        car.drew = car.full = False  # The car has had no say.
     if drawing and car.amps >= arbiter.top_amps:
         car.measure(now, meter.power_w, session.metering.total_wh, home.wiring.watts(car.amps))
     if access is not None:
@@ -55,9 +74,9 @@ def steer(
     session.share = street.sure_share(arbiter, access) if access else None
     if wish and (now >= wish.until or arbiter.total_wh >= wish.until_wh):
         session.charge_now = None
-    session.watts = max(0, round(meter.power_w or 0))
+    watts = power_of(session, home, state, meter)[0] if meter.power_w is None else meter.power_w
+    session.watts = max(0, round(watts))
 
-    unmoved = now - max(session.meter.moved_at, session.drawing_since or now)
     session.drawing_since = (session.drawing_since or now) if drawing else None
     command = arbiter.decide(state.plugged_in is None)
     reach_watts = arbiter.most_amps * arbiter.watts_per_amp if command.amps else 0
@@ -70,9 +89,9 @@ def steer(
     session.reason, session.owed_watts = command.reason, command.owed_watts
     session.allowed_wh = max(session.allowed_wh, command.until_wh)
 
-    session.trouble = car.trouble(now) if state.plugged_in else None
-    if drawing and unmoved > _STUCK_METER_SECONDS:
-        session.trouble = "the car is charging, but the meter gives no believable reading"
+    session.trouble = causes.trouble(session, now, state, meter)
+    if command.amps or not (session.meter.unread_wh or session.meter.is_behind(meter.taken_at)):
+        session.late_cause = command.reason if command.reason.outside_auction else None
     if not command.amps:
         car.wakes_in_a_row = 0
     elif command.reason is not Reason.TRIAL and car.wake(now, home.car):
@@ -80,4 +99,4 @@ def steer(
         command = replace(woken, watts=command.watts, want=command.want)
     car.offer(now, command.amps)
     review_at = min(command.review_at, car.next_review(now), legs.next_review(session, now))
-    return replace(command, review_at=review_at)
+    return replace(command, review_at=min(review_at, session.senses.next_review(now, drawing)))
