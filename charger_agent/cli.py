@@ -18,6 +18,7 @@ from charger_agent.settings import AgentSettings
 from charger_agent.status import ask_status
 from charger_agent.store import Store
 from charger_agent.tools.check_command import check
+from charger_agent.tools.hand_back import hand_back
 from charger_agent.tools.probe import devices, probe
 from charger_agent.wording import doubt, street_notice
 from protocol.money import Amount, show
@@ -47,6 +48,7 @@ def run(path: SettingsFile = DEFAULT_SETTINGS) -> None:
 app.command()(devices)
 app.command()(probe)
 app.command()(check)
+app.command()(hand_back)
 
 
 @app.command()

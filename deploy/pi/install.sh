@@ -150,6 +150,9 @@ install_agent() {
 
 remove_agent() {
     [[ ! -e $unit ]] || system systemctl disable --quiet --now fairplug-agent
+    if [[ -x $command ]]; then
+        system "$command" hand-back || echo "Clear its charging profiles in the wallbox itself." >&2
+    fi
     rm -rf "$unit" "$command" "$programs"
     system systemctl daemon-reload
     if [[ $1 == --purge ]]; then

@@ -19,7 +19,7 @@ from tests.support.world import MIDNIGHT
 class Box:
     def __init__(self, charger, clock, socket):
         self.charger, self.clock, self.socket = charger, clock, socket
-        self.calls, self._results = [], {}
+        self.calls, self.names, self._results = [], [], {}
         self.answers = {"ClearChargingProfile": {"status": "Unknown"}}
         """By action: a payload, raw text, or a function of the call's payload."""
 
@@ -30,6 +30,7 @@ class Box:
                 self._results[name] = rest[0]
                 continue
             self.calls.append(tuple(rest))
+            self.names.append(name)
             answer = self.answers.get(rest[0], {"status": "Accepted"})
             answer = answer(rest[1]) if callable(answer) else answer
             await self.socket.send_str(
