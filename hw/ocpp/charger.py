@@ -115,7 +115,12 @@ class OcppCharger(Charger):
     async def limit_failsafe(self, amps: int | None) -> None:
         self._most_failsafe = amps
         self.longest_silence = RENEW_SECONDS if amps is None else LIMITED_RENEW_SECONDS
-        if (order := self._steering.order) and self._failsafe != self._failsafe_taken:
+        order = self._steering.order
+        # One that is still on its way will replace the one that was taken.
+        if order and not self._failsafe == self._failsafe_taken == (
+            order.failsafe_amps,
+            order.limited,
+        ):
             await self.offer(order.amps)
 
     async def hand_back(self) -> None:

@@ -1,7 +1,7 @@
 """Asking a box to start, stop or wake up: a few times, and then saying that it will not."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from hw.ocpp.dialect import Call
 from hw.ocpp.line import Line
@@ -9,37 +9,51 @@ from hw.ocpp.station import Station
 
 RETRY_SECONDS = 30
 MOST_TRIES = 4
+LASTING_SECONDS = 600
+"""A box that undoes a command sooner than this has not obeyed it."""
+
+
+@dataclass
+class _Tries:
+    count: int = 0
+    at: float = -math.inf
+    refused: bool = False
 
 
 @dataclass
 class Nudges:
     station: Station
-    action: str | None = None
-    """The last thing asked."""
-    tries: int = 0
-    refused: bool = False
-    _at: float = -math.inf
+    _tries: dict[str, _Tries] = field(default_factory=dict)
 
     def afresh(self) -> None:
-        self.action, self.tries, self.refused, self._at = None, 0, False, -math.inf
+        self._tries = {}
+
+    def rest(self) -> None:
+        """Nothing needs asking."""
+        now = self.station.now()
+        if all(abs(now - each.at) >= LASTING_SECONDS for each in self._tries.values()):
+            self.afresh()
+
+    def count(self, action: str) -> int:
+        return self._tries.get(action, _Tries()).count
 
     def due(self, call: Call) -> bool:
-        if call[0] != self.action:
-            return True
-        waited = abs(self.station.now() - self._at)
-        return self.tries < MOST_TRIES and waited >= RETRY_SECONDS * 2 ** max(0, self.tries - 2)
+        tries = self._tries.get(call[0], _Tries())
+        gap = RETRY_SECONDS << max(0, tries.count - 2)
+        return tries.count < MOST_TRIES and abs(self.station.now() - tries.at) >= gap
 
-    async def send(self, line: Line, call: Call) -> None:
-        if call[0] != self.action:
-            self.afresh()
-        self.action, self.tries, self._at = call[0], self.tries + 1, self.station.now()
-        self.refused = not await line.ask(call)
+    async def send(self, line: Line, call: Call) -> bool:
+        tries = self._tries.setdefault(call[0], _Tries())
+        tries.count, tries.at = tries.count + 1, self.station.now()
+        tries.refused = not await line.ask(call)
+        return not tries.refused
 
     def complaint(self, call: Call | None) -> str | None:
         """About `call`, which is still needed."""
-        if call is None or call[0] != self.action or not (self.refused or self.tries > 2):
+        tries = call and self._tries.get(call[0])
+        if not call or not tries or not (tries.refused or tries.count > 2):
             return None
-        text = f"it refused {call[0]}" if self.refused else f"it does not act on {call[0]}"
+        text = f"it refused {call[0]}" if tries.refused else f"it does not act on {call[0]}"
         if self.station.status == "finishing":
             text += ": it needs the car plugged in again, so use `pause: profile`"
         return text

@@ -82,6 +82,12 @@ class Station:
         return self.transaction is not None or self.status in IN_TRANSACTION
 
     @property
+    def hearsay(self) -> bool:
+        """Whether only an id in its readings says that a transaction runs."""
+        idle = not self.status and self.state is Pilot.B
+        return idle and self.transaction is not None and not self.witnessed
+
+    @property
     def owes_readings(self) -> bool:
         """After an outage, the status may overtake the readings that the box has queued."""
         heard_at = self._queue_heard_at

@@ -11,7 +11,7 @@ from hw.ocpp.nudges import Nudges
 from hw.ocpp.obedience import examine
 from hw.ocpp.profiles import Profiles
 from hw.ocpp.schedule import Order
-from hw.ocpp.station import Station
+from hw.ocpp.station import IN_TRANSACTION, Station
 from hw.ocpp.ways import Search, Symptom
 from hw.settings import DeviceSettings
 
@@ -83,10 +83,10 @@ class Steering:
             return f"{symptom}: look for a timer, a lock or load management in the box"
         if symptom in self._given_up and symptom is not Symptom.HELD:
             return f"{symptom}, in every way that we know"
-        if station.transaction is None and station.in_transaction:
+        if station.hearsay or (station.transaction is None and station.in_transaction):
             return None  # It may rightly refuse to start what it has started.
-        if station.status.startswith("suspended") and not station.authorized:
-            return None
+        if not station.authorized and station.status in IN_TRANSACTION:
+            return None  # Its leave may have been given before our start.
         return self._nudges.complaint(self._nudge(line))
 
     async def step(self, line: Line) -> bool:
@@ -99,7 +99,9 @@ class Steering:
             if order != self.order and self.order and order.amps != self.order.amps:
                 profiles.forget()
         elif (call := self._nudge(line)) and self._nudges.due(call):
-            await self._nudges.send(line, call)
+            accepted = await self._nudges.send(line, call)
+            if not accepted and "Stop" in call[0] and not self._station.witnessed:
+                self._station.transaction = None  # If it is alive, its readings name it again.
         elif order and not self._swept:
             self._swept = self._sweeping = True
             profiles.sweep(line)
@@ -127,7 +129,9 @@ class Steering:
         station, dialect, order = self._station, line.dialect, self.order
         if station.inoperative or station.status == "unavailable":
             # The station's own state outranks the connector's, and is not always reported.
-            whole = station.inoperative or (self._nudges.tries == 1 and not station.twin)
+            whole = station.inoperative or (
+                self._nudges.count("ChangeAvailability") == 1 and not station.twin
+            )
             return dialect.make_available(whole_station=whole)
         running = station.transaction is not None and station.authorized
         self._restarting &= running
@@ -140,10 +144,12 @@ class Steering:
             loose = station.state is Pilot.C and self.symptom is not None
             if running and (self._restarting or not wanted):
                 call = dialect.stop()
-            elif not running and (loose or (wanted and station.state is Pilot.B)):
+            elif (station.hearsay or not running) and (
+                loose or (wanted and station.state is Pilot.B)
+            ):
                 call = dialect.start()
         if call is None:
-            self._nudges.afresh()
+            self._nudges.rest()
         return call
 
     def _judge(self, line: Line) -> None:

@@ -73,6 +73,24 @@ async def test_a_dead_transaction_is_not_adopted(status_first):
         assert len(box.sent("RemoteStartTransaction")) == 1
 
 
+async def test_an_id_with_no_status_is_no_proof_of_a_transaction():
+    async with ocpp_box() as box:
+        await sample(box, 1000, 0, transactionId=9)
+        await box.offer(10)
+        assert len(box.sent("RemoteStartTransaction")) == 1
+
+
+async def test_a_box_that_ends_every_transaction_is_not_started_for_ever(box):
+    await box.offer(10)
+    for _ in range(10):
+        asked, transaction = len(box.sent("RemoteStartTransaction")), await box.start()
+        await later(box, 1)
+        await box.say("StopTransaction", transactionId=transaction)
+        await later(box, 30)
+    assert asked == MOST_TRIES
+    assert "does not act on RemoteStartTransaction" in box.charger.warning
+
+
 @pytest.mark.parametrize("watts", [7000, None])
 async def test_readings_stand_in_for_a_status(watts):
     async with ocpp_box() as box:
