@@ -141,7 +141,9 @@ class Steering:
             if self.profiles.refusals:
                 wanted = bool(order.amps) and self.unlimited_will_do
             # Power that flows outside any transaction is bound by no default profile.
-            loose = station.state is Pilot.C and self.symptom is not None
+            # If it outlasted a stop, another transaction will not help.
+            stopped = self._nudges.count(dialect.stop()[0]) > 0
+            loose = station.state is Pilot.C and self.symptom is not None and not stopped
             if running and (self._restarting or not wanted):
                 call = dialect.stop()
             elif (station.hearsay or not running) and (
