@@ -173,7 +173,7 @@ class AgentDesk:
         """Set `trouble` to every cause, so that none hides another. Return the operator's words."""
         session = self.agent.current if state else None
         fault = self._fault.see(now, causes.fault(state))
-        found = (self._disk_trouble, devices, fault, session and session.trouble)
+        found = (self._disk_trouble, devices, fault, session.trouble if session else None)
         self.trouble = "; ".join(filter(None, found)) or None
         self._troubles.note("trouble", self.trouble)
         hindrance = self._hindrance.see(now, causes.hindrance(session, now) if session else None)
@@ -188,7 +188,7 @@ class AgentDesk:
         self, now: float, command: Command | None, reading: MeterReading
     ) -> Command | None:
         tenant, uptime = self.tenant, self._clock.uptime()
-        want, stored = command and command.want, tenant.allotment == self._stored_allotment
+        want, stored = command.want if command else None, tenant.allotment == self._stored_allotment
         session, watts_now = self.agent.current, self.believed(reading).power_w
         if watts_now is None:
             watts_now = session.watts if session and command else 0

@@ -88,8 +88,8 @@ class Tenant:
             return Access(watts, share, turn_at=None if watts or turn_at == math.inf else turn_at)
         if self._lease is None or uptime >= self._until:
             return Access(0, share)
-        turn_at = None if self._turn_at == math.inf else now + max(0, self._turn_at - uptime)
-        return Access(self._watts, share, self._lease.street_full, turn_at)
+        leased_at = None if self._turn_at == math.inf else now + max(0, self._turn_at - uptime)
+        return Access(self._watts, share, self._lease.street_full, leased_at)
 
     def failsafe_amps(self, now: float) -> int:
         """Within its share, and within what the aggregator counts it at."""

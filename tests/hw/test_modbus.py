@@ -114,7 +114,8 @@ async def test_meters(device, unit, reads, energy_wh, power_w):
             {f"{n:08x}": s for n, s in enumerate("BBBCFB")},
             {(3, 1004): "00000007"},
         ),
-        ("keba", 255, (3, 1004), {"00000000": "A", "00000003": "A"}, {}),
+        ("keba", 255, (3, 1004), {"00000000": "A", "00000003": "A"}, {(3, 1000): "00000001"}),
+        ("keba", 255, (3, 1000), {"00000004": "F"}, {(3, 1004): "00000000"}),
     ],
 )
 async def test_states(device, unit, register, states, others):

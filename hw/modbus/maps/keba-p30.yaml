@@ -6,9 +6,9 @@ charger:
     cable: {table: holding, address: 1004, type: uint32}
     state: {table: holding, address: 1000, type: uint32}
   states:
+    - {is: F, when: {state: [4]}}
     - {is: A, when: {cable: [0, 1, 3]}}
     - {is: C, when: {cable: [5, 7], state: [3]}}
-    - {is: F, when: {cable: [5, 7], state: [4]}}
     - {is: B, when: {cable: [5, 7], state: [0, 1, 2, 5]}}
   withholding: {state: [0, 1, 5]}
   enable: {table: holding, address: 5014, write_only: true}
