@@ -117,6 +117,14 @@ class Store:
         row = self._db.execute("SELECT value FROM facts WHERE name = ?", [kind.__name__]).fetchone()
         return msgspec.json.decode(row[0], type=kind) if row else None
 
+    def keep(self, fact: msgspec.Struct) -> None:
+        with self._db:
+            self._db.execute("REPLACE INTO facts VALUES (?, ?)", (type(fact).__name__, _json(fact)))
+
+    def billed_ids(self, since: int) -> list[str]:
+        query = "SELECT id FROM sessions WHERE billed = 1 AND plugged_at >= ? ORDER BY plugged_at"
+        return [row[0] for row in self._db.execute(query, [since])]
+
     def sessions(self, *, billed: bool, since: int = 0) -> list[Session]:
         query = (
             "SELECT state FROM sessions WHERE billed = ? AND plugged_at >= ? ORDER BY plugged_at"
