@@ -84,6 +84,7 @@ class AgentDaemon:
                     tasks.create_task(supervise("Home Assistant", home.run))
 
     def pages(self, site: Site) -> web.Application:
+        site.language = self._settings.language or "browser"
         return DriverPages(site, self._title, self._controls).application()
 
     def snapshot(self) -> Snapshot:

@@ -16,6 +16,7 @@ from charger_agent.power_limit import LimitSettings
 from hw.settings import DeviceSettings
 from protocol.link import Broker
 from protocol.messages import Label, Name
+from service.language import Language
 from service.logs import LogSettings
 from service.settings import Section
 from service.web.site import WebSettings
@@ -34,6 +35,7 @@ class AgentSettings(Section, frozen=True, kw_only=True):
     power_limit: LimitSettings = LimitSettings()
     house: HouseSettings | None = None
     timezone: ZoneInfo
+    language: Language | None = None
     profile: Annotated[tuple[Habit, ...], Meta(min_length=1, max_length=50)]
     poll_seconds: Annotated[float, Meta(ge=0.1, le=300)] = 2
     debounce_seconds: Annotated[float, Meta(ge=0, le=300)] = 5

@@ -11,22 +11,23 @@ from rich.text import Text
 from protocol.billing import Statement
 from protocol.messages import Bill, Line
 from protocol.money import show
+from service.language import _, mark
 from service.local_time import show_time
 from service.terminal import kwh, printable, table
 
 CAUSES = {
-    "charge_now": "Charge now",
-    "fallback": "Must-have energy, with no market",
-    "welcome": "Welcome charge",
-    "last_start": "In one go, to spare a pause",
-    "failsafe": "Wallbox's failsafe, while the agent was off",
-    "uncommanded": "Drawn against the command",
+    "charge_now": mark("Charge now"),
+    "fallback": mark("Must-have energy, with no market"),
+    "welcome": mark("Welcome charge"),
+    "last_start": mark("In one go, to spare a pause"),
+    "failsafe": mark("Wallbox's failsafe, while the agent was off"),
+    "uncommanded": mark("Drawn against the command"),
 }
 
 
 def cause_label(line: Line) -> str:
     """Why energy was outside the auction."""
-    return CAUSES.get(line.cause or "", "Outside the auction")
+    return _(CAUSES.get(line.cause or "", mark("Outside the plan")))
 
 
 def lines_by_slot(lines: Sequence[Line]) -> list[Line]:

@@ -25,7 +25,9 @@ from charger_agent.wording import doubt, month_name, reason, street_notice, warn
 from protocol.billing import SMALLEST_LINE_WH, Statement
 from protocol.money import show
 from service.bill_view import check_label
-from service.local_time import DAY_NAMES, iso_utc, show_time
+from service.language import _
+from service.local_format import when
+from service.local_time import DAY_NAMES, iso_utc
 from service.web.site import Site, csv_download
 
 PACKAGE = "charger_agent.web"
@@ -166,14 +168,14 @@ class DriverPages:
             fields |= forms.wish_fields(own or week[0], old, f"{day}_")
         question = doubt(max(each.must_price for each in week), agent.terms)
         return self._page(
-            request, "week", problem, fields=fields | given, days=DAY_NAMES, doubt=question
+            request, "week", problem, fields=fields | given, days=forms.day_names(), doubt=question
         )
 
     async def _bills(self, request: web.Request) -> web.Response:
         view = self._controls.snapshot()
         year = view.store.statements(since=int(view.now) - HISTORY_SECONDS)[::-1]
         months = groupby(
-            year, lambda s: show_time(s.bill.metering.left_at or 0, view.agent.home.zone, "%B %Y")
+            year, lambda s: when(s.bill.metering.left_at or 0, view.agent.home.zone, "%B %Y")
         )
         waiting = sum(
             each.ended and each.metering.total_wh >= SMALLEST_LINE_WH
@@ -188,10 +190,10 @@ class DriverPages:
     async def _bill(self, request: web.Request) -> web.Response:
         found = self._controls.snapshot().store.statement(request.match_info["session"])
         if found is None:
-            raise web.HTTPNotFound(text="There is no such bill.")
+            raise web.HTTPNotFound(text=_("There is no such bill."))
         return self._page(request, "bill", found=found)
 
-    async def _bills_csv(self, _: web.Request) -> web.Response:
+    async def _bills_csv(self, request: web.Request) -> web.Response:
         writer = csv.writer(text := io.StringIO())
         writer.writerow(CSV_COLUMNS.split())
         writer.writerows(map(_csv_row, self._controls.snapshot().store.statements()))
@@ -201,9 +203,9 @@ class DriverPages:
         """The stay that a form was filled in for, so that an old tab cannot change a new one."""
         session = self._controls.snapshot().agent.current
         if session is None and "session" not in fields:
-            raise web.HTTPConflict(text="No car is plugged in. Plug in, and try again.")
+            raise web.HTTPConflict(text=_("No car is plugged in. Plug in, and try again."))
         if session is None or fields.get("session", session.id) != session.id:
-            raise web.HTTPConflict(text="That stay has ended. Plug in, and try again.")
+            raise web.HTTPConflict(text=_("That stay has ended. Plug in, and try again."))
         return session
 
 

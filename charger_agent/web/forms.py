@@ -8,6 +8,8 @@ from msgspec.structs import replace
 
 from charger_agent.logic.profile import MOST_KWH, Departure, Need, Preferences
 from protocol.money import Amount, parse_number, to_decimal
+from service.language import _
+from service.local_format import calendar, digits
 from service.local_time import DAY_NAMES, TimeOfDay, show_time
 
 T = TypeVar("T")
@@ -16,14 +18,20 @@ Fields = Mapping[str, str]
 LONGEST_PLAN_DAYS = 7
 
 
+def day_names() -> dict[str, str]:
+    """Each day's key in the week's form, with its name."""
+    monday = date(2024, 1, 1)
+    return {day: calendar(monday + timedelta(n), "%a") for n, day in enumerate(DAY_NAMES)}
+
+
 def wish_fields(
     wish: Need | Departure, preferences: Preferences, prefix: str = ""
 ) -> dict[str, str]:
     return {
-        f"{prefix}must": f"{round(preferences.shown(wish.must_wh), 3):g}",
-        f"{prefix}must_price": f"{to_decimal(wish.must_price):f}",
-        f"{prefix}extra": f"{round(preferences.shown(wish.extra_wh), 3):g}",
-        f"{prefix}extra_price": f"{to_decimal(wish.extra_price):f}",
+        f"{prefix}must": digits(round(preferences.shown(wish.must_wh), 3), "g"),
+        f"{prefix}must_price": digits(to_decimal(wish.must_price), "f"),
+        f"{prefix}extra": digits(round(preferences.shown(wish.extra_wh), 3), "g"),
+        f"{prefix}extra_price": digits(to_decimal(wish.extra_price), "f"),
     }
 
 
@@ -33,12 +41,12 @@ def need_fields(need: Need, preferences: Preferences, zone: tzinfo) -> dict[str,
 
 
 def read_need(fields: Fields, preferences: Preferences, zone: tzinfo, now: float) -> Need:
-    day = _field(fields, "day", "Day", date.fromisoformat)
+    day = _field(fields, "day", _("Day"), date.fromisoformat)
     if not 2000 < day.year < 2200:
-        raise ValueError("Day: that year is out of range.")
-    leave_at = _field(fields, "by", "Leaving at", TimeOfDay.parse).on(day, zone)
+        raise ValueError(_("Day: that year is out of range."))
+    leave_at = _field(fields, "by", _("Leaving at"), TimeOfDay.parse).on(day, zone)
     if not now < leave_at <= now + timedelta(LONGEST_PLAN_DAYS + 1).total_seconds():
-        raise ValueError("Leaving at: choose a time that is still to come, within a week.")
+        raise ValueError(_("Leaving at: choose a time that is still to come, within a week."))
     return Need(leave_at=leave_at, holiday=False, **_wishes(fields, preferences, "", ""))
 
 
@@ -46,32 +54,34 @@ def read_week(fields: Fields, preferences: Preferences) -> Preferences:
     week = [
         Departure(
             weekday=number,
-            minute=int(_field(fields, f"{day}_by", f"{day.title()}, leaving at", TimeOfDay.parse)),
-            **_wishes(fields, preferences, f"{day}_", f"{day.title()}: "),
+            minute=int(
+                _field(fields, f"{day}_by", _("{day}, leaving at", day=name), TimeOfDay.parse)
+            ),
+            **_wishes(fields, preferences, f"{day}_", f"{name}: "),
         )
-        for number, day in enumerate(DAY_NAMES)
+        for number, (day, name) in enumerate(day_names().items())
         if fields.get(f"{day}_by")
     ]
     if not week:
-        raise ValueError("Give a leaving time for at least one day.")
+        raise ValueError(_("Give a leaving time for at least one day."))
     return replace(preferences, week=tuple(week))
 
 
 def read_holiday(fields: Fields, preferences: Preferences, zone: tzinfo, now: float) -> Preferences:
     if not fields.get("until"):
         return replace(preferences, paused_until=0)
-    day = _field(fields, "until", "Back on", date.fromisoformat)
+    day = _field(fields, "until", _("Back on"), date.fromisoformat)
     if not 2000 < day.year < 2200 or not now < TimeOfDay(0).on(day, zone) <= now + 366 * 86_400:
-        raise ValueError("Back on: choose a day within the next year.")
+        raise ValueError(_("Back on: choose a day within the next year."))
     return replace(preferences, paused_until=TimeOfDay(0).on(day, zone))
 
 
 def read_units(fields: Fields, preferences: Preferences) -> Preferences:
-    per_kwh = float(_field(fields, "per_kwh", "Distance on a kWh", parse_number))
+    per_kwh = float(_field(fields, "per_kwh", _("Distance on a kWh"), parse_number))
     for unit in ("kWh", "km", "miles"):
         if fields.get("unit") == unit and 1 <= per_kwh <= 20:
             return replace(preferences, unit=unit, distance_per_kwh=per_kwh)
-    raise ValueError("Choose kWh, km or miles, and a distance on a kWh from 1 to 20.")
+    raise ValueError(_("Choose kWh, km or miles, and a distance on a kWh from 1 to 20."))
 
 
 def _wishes(fields: Fields, preferences: Preferences, prefix: str, place: str) -> dict[str, int]:
@@ -85,14 +95,14 @@ def _wishes(fields: Fields, preferences: Preferences, prefix: str, place: str) -
         return int(Amount.parse(text or "0"))
 
     wishes = {
-        "must_wh": _field(fields, f"{prefix}must", f"{place}I must have", energy),
-        "must_price": _field(fields, f"{prefix}must_price", f"{place}At up to", price),
-        "extra_wh": _field(fields, f"{prefix}extra", f"{place}More if it is cheap", energy),
-        "extra_price": _field(fields, f"{prefix}extra_price", f"{place}If at most", price),
+        "must_wh": _field(fields, f"{prefix}must", place + _("I must have"), energy),
+        "must_price": _field(fields, f"{prefix}must_price", place + _("At up to"), price),
+        "extra_wh": _field(fields, f"{prefix}extra", place + _("More if it is cheap"), energy),
+        "extra_price": _field(fields, f"{prefix}extra_price", place + _("If at most"), price),
     }
     if wishes["extra_wh"] and wishes["extra_price"] > wishes["must_price"]:
         raise ValueError(
-            f"{place}The limit for more cannot be above the limit for what you must have."
+            place + _("The limit for more cannot be above the limit for what you must have.")
         )
     return wishes
 

@@ -18,8 +18,17 @@ from charger_agent.wording import limit_that_buys
 from protocol.billing import energy_by_slot
 from protocol.messages import Plan
 from protocol.money import MILLION, show
+from service.language import _, mark
+from service.local_format import digits
 from service.local_time import show_time
 from service.web.charts import Column, SlotChart, slot_chart
+
+_KINDS = {
+    "unknown": mark("unknown"),
+    "idle": mark("idle"),
+    "charged": mark("charged"),
+    "planned": mark("planned"),
+}
 
 
 def timeline(session: Session, expected: Outlook, home: Home, now: float) -> SlotChart | None:
@@ -39,8 +48,8 @@ def timeline(session: Session, expected: Outlook, home: Home, now: float) -> Slo
         elif slot in planned:
             kind = "planned"
         label = show_time(terms.start_of(slot), home.zone, "%H:%M")
-        shown = "no price yet" if guessed else show(price or 0, terms.currency, 1)
-        title = f"{label}: {shown}, {kind}"
+        shown = _("no price yet") if guessed else digits(show(price or 0, terms.currency, 1))
+        title = f"{label}: {shown}, {_(_KINDS[kind])}"
         columns.append(Column(label, (price or 0) / MILLION, kind, title, now=slot == current))
     return slot_chart(columns, 330, 120, least=4) if columns else None
 
@@ -88,16 +97,16 @@ def shortcuts(
     need = stay_need(session)
     more_wh = 6000 if preferences.unit == "kWh" else round(50_000 / preferences.distance_per_kwh)
     changes = {
-        "1 hour earlier": replace(need, leave_at=need.leave_at - 3600),
-        "1 hour later": replace(need, leave_at=need.leave_at + 3600),
-        f"+{preferences.shown(more_wh):.0f} {preferences.unit}": replace(
+        _("1 hour earlier"): replace(need, leave_at=need.leave_at - 3600),
+        _("1 hour later"): replace(need, leave_at=need.leave_at + 3600),
+        f"+{preferences.shown(more_wh):.0f} {_(preferences.unit)}": replace(
             need, must_wh=need.must_wh + more_wh
         ),
     }
     if expected.shortage is Shortage.PRICE and expected.enough_price is not None and session.plan:
         limit = limit_that_buys(expected.enough_price, session.plan.terms.currency)
         changes = {
-            "Raise my limit": replace(need, must_price=max(limit, need.must_price))
+            _("Raise my limit"): replace(need, must_price=max(limit, need.must_price))
         } | changes
     return {
         label: urlencode(need_fields(changed, preferences, zone))

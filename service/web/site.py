@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
+from typing import Literal
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
@@ -16,6 +17,7 @@ from markupsafe import Markup
 
 from protocol.parsing import InputError
 from service.address import Address
+from service.language import Language, _, preferred, speaking
 from service.private import password_in
 from service.settings import Section
 from service.web.templates import environment
@@ -47,8 +49,9 @@ class Site:
     login_seconds: int
     base: str = ""
     """The path under which it is served."""
-    banner: Callable[[web.Request], Markup] = lambda _: Markup()
+    banner: Callable[[web.Request], Markup] = lambda request: Markup()
     public: Collection[str] = ()
+    language: Language | Literal["browser"] = "en"
     _failures: deque[float] = field(default_factory=lambda: deque(maxlen=MOST_FAILURES))
 
     def application(self) -> web.Application:
@@ -68,7 +71,13 @@ class Site:
                 response.headers.update(_HEADERS)
             return response
 
-        app = web.Application(middlewares=[guard], client_max_size=LARGEST_REQUEST)
+        @web.middleware
+        async def speak(request: web.Request, handler: Handler) -> web.StreamResponse:
+            asked = preferred(request.headers.get("Accept-Language", ""))
+            with speaking(asked if self.language == "browser" else self.language):
+                return await handler(request)
+
+        app = web.Application(middlewares=[speak, guard], client_max_size=LARGEST_REQUEST)
         app.router.add_get("/assets/{name}", _asset)
         app.router.add_get("/login", self._login_page)
         app.router.add_post("/login", self._log_in)
@@ -97,7 +106,9 @@ class Site:
     def _admit(self, request: web.Request) -> None:
         path = request.path.removeprefix(self.base)
         if request.method not in ("GET", "HEAD") and _from_another_site(request):
-            raise web.HTTPForbidden(text="This request came from another site, so it was ignored.")
+            raise web.HTTPForbidden(
+                text=_("This request came from another site, so it was ignored.")
+            )
         if self.password_file is None:
             # A hostile name can be made to point at loopback, and would then count as our site.
             if request.url.host not in ("127.0.0.1", "localhost", "::1"):
@@ -114,14 +125,14 @@ class Site:
     def _check_password(self, given: str) -> None:
         failures = self._failures
         if len(failures) == MOST_FAILURES and time.monotonic() < failures[0] + FAILURE_SECONDS:
-            raise web.HTTPTooManyRequests(text="Too many wrong tries. Wait a minute.")
+            raise web.HTTPTooManyRequests(text=_("Too many wrong tries. Wait a minute."))
         password = self._password()
         # A made code is the same with or without its dashes and capitals.
         made = re.fullmatch(r"([A-Z2-9]{4}-){2}[A-Z2-9]{4}", password)
         pair = [re.sub(r"[\s-]", "", each).upper() if made else each for each in (given, password)]
         if not hmac.compare_digest(*(each.encode(errors="replace") for each in pair)):
             failures.append(time.monotonic())
-            raise web.HTTPUnauthorized(text="That is not right. Try again.")
+            raise web.HTTPUnauthorized(text=_("That is not right. Try again."))
 
     def _logged_in(self, request: web.Request) -> bool:
         cookie = request.cookies.get(self._cookie(request), "")
@@ -175,7 +186,7 @@ class Site:
             request,
             "error.html",
             status,
-            problem="There is no such page." if text.startswith("404") else text,
+            problem=_("There is no such page.") if text.startswith("404") else text,
         )
 
 

@@ -1,14 +1,14 @@
 """Jinja, with escaping always on."""
 
-from datetime import datetime, tzinfo
-from decimal import Decimal
+import html
 from functools import cache
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 
-from protocol import money as amounts
 from service.bill_view import cause_label, leg_spans, lines_by_slot
-from service.local_time import show_time
+from service.language import _, spoken
+from service.local_format import calendar, digits, kwh, money, number, price, symbol, when
 
 
 @cache
@@ -23,31 +23,20 @@ def environment(package: str) -> Environment:
         lstrip_blocks=True,
     )
     jinja.filters.update(number=number, money=money, price=price, kwh=kwh, when=when, span=span)
+    jinja.filters.update(digits=digits, calendar=calendar, symbol=symbol, bold=bold)
     jinja.filters.update(cause=cause_label, legs=leg_spans, by_slot=lines_by_slot)
+    jinja.globals.update(_=translated, language=spoken)
     return jinja
 
 
-def number(value: float | Decimal, decimals: int = 0) -> str:
-    return f"{round(Decimal(value), decimals) + 0:,.{decimals}f}".replace("-", "\N{MINUS SIGN}")
+def translated(message: str, /, **values: object) -> Markup:
+    """The message is text, and so is each value that is not markup already."""
+    text = Markup(html.escape(_(message), quote=False).replace('"', "&quot;"))
+    return text.format(**values) if values else text
 
 
-def money(amount: int | Decimal, currency: str) -> str:
-    """An `int` is in millionths, and a `Decimal` in the currency unit."""
-    exact = amounts.to_decimal(amount) if isinstance(amount, int) else amount
-    return f"{number(exact, amounts.decimals(currency))}\N{NO-BREAK SPACE}{currency}"
-
-
-def price(millionths: int, currency: str) -> str:
-    return number(amounts.to_decimal(millionths), amounts.decimals(currency) + 1)
-
-
-def kwh(wh: int) -> str:
-    return f"{number(wh / 1000, 1)}\N{NO-BREAK SPACE}kWh"
-
-
-def when(moment: float | str, zone: tzinfo, pattern: str = "%a %H:%M") -> str:
-    seconds = datetime.fromisoformat(moment).timestamp() if isinstance(moment, str) else moment
-    return show_time(seconds, zone, pattern)
+def bold(text: str) -> Markup:
+    return Markup("<b>{}</b>").format(text)
 
 
 def span(seconds: float) -> str:
