@@ -7,6 +7,7 @@ from charger_agent.settings import AgentSettings
 from charger_agent.status import telling_status
 from charger_agent.wording import status
 from service.clock import open_clock
+from service.language import speaking
 from service.logs import configure_logging
 from service.private import warn_if_exposed
 from service.settings import load_settings
@@ -25,5 +26,10 @@ def run_agent(path: Path) -> None:
 
 async def _run(settings: AgentSettings) -> None:
     daemon = AgentDaemon(settings, open_clock(settings.clock_file))
-    async with telling_status(settings.store, lambda: map(printable, status(daemon.snapshot()))):
+
+    def lines() -> list[str]:
+        with speaking(settings.language):
+            return [printable(line) for line in status(daemon.snapshot())]
+
+    async with telling_status(settings.store, lines):
         await daemon.run()

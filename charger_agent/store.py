@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TypeVar
 
 import msgspec
+import structlog
 
 from charger_agent.logic.agent import Changes
 from charger_agent.logic.requests import Request
@@ -16,6 +17,7 @@ from charger_agent.logic.session import Session
 from protocol.billing import Statement
 from protocol.messages import MOST_CORRECTIONS, Bill, Correction
 from protocol.parsing import InputError
+from service.language import _
 
 FORMAT_VERSION = 2
 
@@ -90,9 +92,8 @@ class Store:
                     (session.id, session.metering.plugged_at, bool(session.bill), _json(session)),
                 )
             self._save_corrections(changes.corrections)
-            for fact in filter(
-                None, (changes.terms, changes.preferences, changes.mark, changes.allotment)
-            ):
+            facts = (changes.terms, changes.preferences, changes.mark, changes.allotment)
+            for fact in filter(None, (*facts, changes.dividends)):
                 self._db.execute(
                     "REPLACE INTO facts VALUES (?, ?)", (type(fact).__name__, _json(fact))
                 )
@@ -163,7 +164,8 @@ class Store:
             with self._db:
                 self._db.execute("INSERT INTO requests (request) VALUES (?)", [_json(request)])
         except sqlite3.OperationalError as error:
-            raise InputError(f"the charger cannot store this: {error}") from None
+            structlog.get_logger().warning("a request cannot be stored", cause=str(error))
+            raise InputError(_("the charger cannot store this: its disk may be full")) from None
 
     def requests(self, after: int = 0) -> dict[int, Request]:
         rows = self._db.execute(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from charger_agent.logic.agent import Agent
 from charger_agent.logic.requests import Request
+from charger_agent.plain_causes import plain_link_trouble, plain_trouble
 from charger_agent.store import Store
 
 
@@ -17,6 +18,14 @@ class Snapshot:
     trouble: str | None
     market_trouble: str | None
     """Why the market is not reachable."""
+
+    @property
+    def plain_trouble(self) -> str | None:
+        return self.trouble and plain_trouble(self.trouble)
+
+    @property
+    def plain_market_trouble(self) -> str | None:
+        return self.market_trouble and plain_link_trouble(self.market_trouble)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """A bill for people to read, the same at the aggregator and at the charger."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import tzinfo
 from itertools import groupby
 
@@ -8,10 +8,12 @@ from msgspec.structs import replace
 from rich.console import Group
 from rich.text import Text
 
+from protocol.at_once import cost_at_once
 from protocol.billing import Statement
 from protocol.messages import Bill, Line
 from protocol.money import show
-from service.language import _, mark
+from service.language import _, mark, spoken
+from service.local_format import digits, symbol, when
 from service.local_time import show_time
 from service.terminal import kwh, printable, table
 
@@ -33,7 +35,7 @@ def cause_label(line: Line) -> str:
 def lines_by_slot(lines: Sequence[Line]) -> list[Line]:
     """A slot's tiers as one line, at their mean price."""
     joined = []
-    for _, group in groupby(sorted(lines, key=_slot_and_cause), _slot_and_cause):
+    for _key, group in groupby(sorted(lines, key=_slot_and_cause), _slot_and_cause):
         parts = list(group)
         wh, amount = sum(each.wh for each in parts), sum(each.amount for each in parts)
         price = round(sum(each.price * each.wh for each in parts) / wh) if wh else parts[0].price
@@ -55,74 +57,107 @@ def leg_spans(bill: Bill) -> list[tuple[int, int, int]]:
 
 
 def check_label(differences: Sequence[str] | None) -> str:
+    """In English, as exports have it."""
     if differences is None:
-        return "waiting"
-    return "DIFFERS" if differences else "verified"
+        return mark("waiting")
+    return mark("DIFFERS") if differences else mark("verified")
 
 
 def remarks(statement: Statement) -> str:
     """For a list of bills."""
     curtailed, corrected = bool(statement.bill.curtailed_wh), bool(statement.corrections)
     labels = {
-        check_label(statement.differences): True,
-        "curtailed": curtailed,
-        "corrected": corrected,
+        _(check_label(statement.differences)): True,
+        _("curtailed"): curtailed,
+        _("corrected"): corrected,
     }
     return ", ".join(label for label, holds in labels.items() if holds)
 
 
-def bill_view(statement: Statement, zone: tzinfo) -> Group:
-    bill, differences = statement.bill, statement.differences
+def bill_view(statement: Statement, zone: tzinfo, *, detailed: bool = True) -> Group:
+    """`detailed` adds what the charger's check found, which is written for the operator."""
+    bill = statement.bill
     terms, metering, currency = bill.terms, bill.metering, bill.terms.currency
 
-    def when(slot: int) -> str:
-        return show_time(terms.start_of(slot), zone, "%a %H:%M")
+    def start(slot: int) -> str:
+        return when(terms.start_of(slot), zone)
 
     def per_kwh(price: int) -> str:
-        return show(terms.per_kwh(price), currency, 2)
+        return digits(show(terms.per_kwh(price), currency, 2))
 
     def row(what: str, line: Line) -> tuple[str, ...]:
-        amount = show(line.amount, currency, 2)
-        return what, when(line.slot), kwh(line.wh), per_kwh(line.price), amount
+        amount = digits(show(line.amount, currency, 2))
+        return what, start(line.slot), digits(kwh(line.wh)), per_kwh(line.price), amount
 
     charges = [
-        *(row("As planned", line) for line in bill.units),
+        *(row(_("As planned"), line) for line in bill.units),
         *(row(cause_label(line), line) for line in bill.outside),
-        ("Total", "", kwh(bill.billed_wh), "", show(bill.total, currency)),
+        (_("Total"), "", digits(kwh(bill.billed_wh)), "", digits(show(bill.total, currency))),
     ]
     chosen = {line.slot for line in bill.units}
     menu = [
         (
-            when(slot.slot),
-            ", ".join(map(per_kwh, slot.prices)),
-            "used" if slot.slot in chosen else "",
+            start(slot.slot),
+            (", " if spoken() == "en" else " / ").join(map(per_kwh, slot.prices)),
+            _("used") if slot.slot in chosen else "",
         )
         for slot in bill.prices
         if bill.first_slot <= slot.slot <= bill.last_slot
     ]
     readings = [
-        (show_time(reading.at, zone), kwh(reading.meter_wh), kwh(reading.outside_wh))
-        for reading in (metering.opening, *metering.readings)
+        (show_time(each.at, zone), digits(kwh(each.meter_wh)), digits(kwh(each.outside_wh)))
+        for each in (metering.opening, *metering.readings)
     ]
-    stay = " to ".join(show_time(at or 0, zone) for at in (metering.plugged_at, metering.left_at))
-    notes = [f"Check by the charger: {check_label(differences)}", *(differences or ())]
-    for start, end, watts in leg_spans(bill):
-        span = " to ".join(show_time(at, zone, "%a %H:%M") for at in (start, end))
-        notes.append(f"The lowest prices were picked from {span}, at up to {watts / 1000:.3g} kW.")
-    if bill.curtailed_wh:
-        notes.append(
-            f"Curtailed: the feeder was full, so {bill.curtailed_wh / 1000:g} kWh that you would "
-            "have bought went to drivers who valued it more. You do not pay for it."
-        )
-    for entry in statement.corrections:
-        amount = f"{show(entry.amount, currency)} {currency}"
-        notes.append(f"Corrected by {amount} on {show_time(entry.at, zone)}: {entry.reason}")
-    if statement.corrections:
-        notes.append(f"It now comes to {show(statement.due, currency)} {currency}.")
+    came, left = (show_time(at or 0, zone) for at in (metering.plugged_at, metering.left_at))
+    title = _("Session {name}, {start} to {end}", name=bill.session, start=came, end=left)
+    notes = [_("Check by the charger: {result}", result=_(check_label(statement.differences)))]
+    notes += [*((statement.differences or ()) if detailed else ()), *_notes(statement, zone)]
+    rate = f">{currency}/kWh"
     return Group(
-        Text(f"Session {bill.session}, {stay}\n", "bold"),
-        table(("", "Price of", ">kWh", f">{currency}/kWh", f">{currency}"), charges, "Charges"),
-        table(("From", f">{currency}/kWh", ""), menu, "Prices of the stay"),
-        table(("At", ">Meter kWh", ">Outside so far"), readings, "Meter readings"),
+        Text(f"{title}\n", "bold"),
+        table(("", _("Price of"), ">kWh", rate, f">{currency}"), charges, _("Charges")),
+        table((_("From"), rate, ""), menu, _("Prices of the stay")),
+        table(
+            (_("At"), ">" + _("Meter kWh"), ">" + _("Outside so far")),
+            readings,
+            _("Meter readings"),
+        ),
         Text("\n".join(map(printable, notes))),
     )
+
+
+def _notes(statement: Statement, zone: tzinfo) -> Iterator[str]:
+    bill, currency = statement.bill, statement.bill.terms.currency
+
+    def money(amount: int) -> str:
+        return f"{digits(show(amount, currency))} {symbol(currency)}"
+
+    for start, end, watts in leg_spans(bill):
+        yield _(
+            "The lowest prices were picked from {start} to {end}, at up to {kw} kW.",
+            start=when(start, zone),
+            end=when(end, zone),
+            kw=digits(watts / 1000, ".3g"),
+        )
+    if bill.curtailed_wh:
+        yield _(
+            "Curtailed: the feeder was full, so {kwh} kWh that you would "
+            "have bought went to drivers who valued it more. You do not pay for it.",
+            kwh=digits(bill.curtailed_wh / 1000, "g"),
+        )
+    for entry in statement.corrections:
+        yield _(
+            "Corrected by {amount} on {day}: {reason}",
+            amount=money(entry.amount),
+            day=show_time(entry.at, zone),
+            reason=entry.reason,
+        )
+    if statement.corrections:
+        yield _("It now comes to {amount}.", amount=money(statement.due))
+    if (at_once := cost_at_once(statement)) is not None:
+        gap = at_once - statement.due
+        told = {"cost": money(at_once), "gap": money(abs(gap))}
+        if gap < 0:
+            yield _("Charging at once would have been cheaper: {cost}, or {gap} less.", **told)
+        else:
+            yield _("Charging at once would have cost {cost}, so you saved {gap}.", **told)

@@ -14,17 +14,19 @@ _SEPARATORS = {
 _SYMBOLS = {"de": {"EUR": "€"}, "fr": {"EUR": "€"}, "ja": {"JPY": "円"}}
 _NAMES = {
     "de": {
+        "%A": "Montag Dienstag Mittwoch Donnerstag Freitag Samstag Sonntag",
         "%a": "Mo. Di. Mi. Do. Fr. Sa. So.",
         "%b": "Jan. Feb. März Apr. Mai Juni Juli Aug. Sept. Okt. Nov. Dez.",
         "%B": "Januar Februar März April Mai Juni Juli August September Oktober November Dezember",
     },
     "fr": {
+        "%A": "lundi mardi mercredi jeudi vendredi samedi dimanche",
         "%a": "lun. mar. mer. jeu. ven. sam. dim.",
         "%b": "janv. févr. mars avr. mai juin juil. août sept. oct. nov. déc.",
         "%B": "janvier février mars avril mai juin juillet août septembre octobre novembre "
         "décembre",
     },
-    "ja": {"%a": "月 火 水 木 金 土 日"},
+    "ja": {"%A": "月曜日 火曜日 水曜日 木曜日 金曜日 土曜日 日曜日", "%a": "月 火 水 木 金 土 日"},
 }
 _ORDER = {
     "de": {"%d": "%-d."},
@@ -81,6 +83,6 @@ def calendar(day: date, pattern: str) -> str:
     if order := _ORDER.get(spoken()):
         pattern = re.sub("|".join(order), lambda found: order[found[0]], pattern)
     for code, names in _NAMES.get(spoken(), {}).items():
-        place = day.weekday() if code == "%a" else day.month - 1
+        place = day.weekday() if code in ("%a", "%A") else day.month - 1
         pattern = pattern.replace(code, names.split()[place])
     return day.strftime(pattern.replace("%-d", str(day.day)).replace("%-m", str(day.month)))
