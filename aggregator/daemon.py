@@ -98,8 +98,9 @@ class AggregatorDaemon:
             )
             if settings.web:
                 site = Site(PACKAGE, settings.web.password_file, LOGIN_SECONDS, public=PUBLIC)
-                await stack.enter_async_context(serving(self.pages(site), *settings.web.listen))
-                log.info("serving the operator's page", url=f"http://{settings.web.listen}/")
+                pages, tls = self.pages(site), settings.web.tls()
+                await stack.enter_async_context(serving(pages, *settings.web.listen, tls))
+                log.info("serving the operator's page", url=settings.web.url)
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(supervise("link", link.run))
                 tasks.create_task(supervise("ledger", self._watch_ledger))

@@ -3,6 +3,7 @@
 import hashlib
 import hmac
 import re
+import ssl
 import time
 from collections import deque
 from collections.abc import Callable, Collection
@@ -20,6 +21,7 @@ from service.address import Address
 from service.language import Language, _, preferred, speaking
 from service.private import password_in
 from service.settings import Section
+from service.web.https import link, server_context
 from service.web.templates import environment
 
 MOST_FAILURES, FAILURE_SECONDS = 10, 60
@@ -38,6 +40,19 @@ _ASSETS = {"style.css": "text/css", "live.js": "text/javascript"}
 class WebSettings(Section, frozen=True, kw_only=True):
     listen: Address
     password_file: Path
+    certificate: Path | None = None
+    key: Path | None = None
+
+    def __post_init__(self) -> None:
+        if (self.certificate is None) != (self.key is None):
+            raise ValueError("HTTPS needs both `certificate` and `key`")
+
+    @property
+    def url(self) -> str:
+        return link(self.listen, secure=self.certificate is not None)
+
+    def tls(self) -> ssl.SSLContext | None:
+        return server_context(self.certificate, self.key) if self.certificate and self.key else None
 
 
 @dataclass

@@ -31,6 +31,7 @@ def story_line(results: dict[str, HomeResult]) -> dict[str, object]:
             "disputed": sum(each.differences != () for each in home.bills),
         }
         | _house_power(home.house_power)
+        | _notifications(home)
         for name, home in results.items()
     }
     return {"homes": homes}
@@ -45,9 +46,20 @@ def story_view(
         headings = (">From hour", ">To hour", ">kWh", ">Total", "Check")
         bills = [each for each in home.bills if each.due or not is_empty(each.bill)]
         yield table(headings, map(_bill_row, bills)) if bills else "No bills.\n"
+        if told := home.notifications:
+            rows = ((f"{(n.at - MONDAY) / HOUR:.2f}", n.event, Text(n.text)) for n in told)
+            yield table((">Hour", "Notification", "Text"), rows)
     if checks:
         yield table(("Home", "Expects", ">Lowest", ">Highest", ">Got", ""), map(_check_row, checks))
         yield f"{sum(each.holds for each in checks)} of {len(checks)} expectations hold."
+
+
+def _notifications(home: HomeResult) -> dict[str, object]:
+    if (told := home.notifications) is None:
+        return {}
+    return {
+        "notifications": [{"at": n.at - MONDAY, "event": n.event, "text": n.text} for n in told]
+    }
 
 
 def _house_power(power: PowerTrace) -> dict[str, object]:

@@ -1,0 +1,87 @@
+"""What is worth telling a driver at this moment. No I/O."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from enum import StrEnum, auto
+
+from charger_agent.logic import causes
+from charger_agent.logic.agent import Agent
+from charger_agent.logic.outlook import Outlook, outlook
+from charger_agent.logic.profile import Need, next_need
+from charger_agent.logic.rollover import SLACK_WH
+from hw.interfaces import Pilot
+from service.local_time import TimeOfDay
+
+DAY = 86_400
+FLICKER_SECONDS = 120
+"""A shortfall or a fault is told once it has lasted this long."""
+REMINDER_SECONDS = 3 * 3600
+"""How late a reminder may still come."""
+
+
+class Fault(StrEnum):
+    SILENT = auto()
+    WALLBOX = auto()
+    METER = auto()
+    WITHHELD = auto()
+    CAR = auto()
+    OTHER = auto()
+
+
+@dataclass(frozen=True)
+class Matter:
+    key: str
+    """The same for as long as it is the same news."""
+    event: str
+    stale_at: float
+    patience: float = FLICKER_SECONDS
+    need: Need | None = None
+    expected: Outlook | None = None
+    fault: Fault | None = None
+
+
+def shortfall(agent: Agent, now: float, wallbox_answers: bool) -> Matter | None:
+    """A pause that leaves enough time is none, though the page shows its cause."""
+    if (session := agent.current) is None or now >= (need := session.need).leave_at:
+        return None
+    expected = outlook(session, agent.home, agent.terms, now, wallbox_answers=wallbox_answers)
+    if expected.shortage is None or expected.wh >= need.must_wh - SLACK_WH:
+        return None
+    key = f"short-{session.id}-{need.leave_at}"
+    return Matter(key, "short", need.leave_at, need=need, expected=expected)
+
+
+def faults(agent: Agent, now: float, wallbox_answers: bool, trouble: str | None) -> list[Matter]:
+    found = _faults(agent, trouble or "") if wallbox_answers else [Fault.SILENT]
+    return [Matter(f"fault-{each}", "fault", now + DAY, fault=each) for each in found]
+
+
+def _faults(agent: Agent, trouble: str) -> Iterator[Fault]:
+    """Each kind apart, so that one that lasts for weeks hides no other."""
+    known = dict.fromkeys((causes.fault(Pilot.E), causes.fault(Pilot.F)), Fault.WALLBOX)
+    known[agent.current.trouble if agent.current else None] = Fault.CAR
+    known |= {causes.DEAD_METER: Fault.METER, causes.WITHHELD: Fault.WITHHELD}
+    for words, fault in known.items():
+        if words and words in trouble:
+            trouble = trouble.replace(words, "")
+            yield fault
+    if trouble.strip("; "):
+        yield Fault.OTHER
+
+
+def reminder(agent: Agent, now: float, at: TimeOfDay) -> Matter | None:
+    """From `at` on, if the car must have energy within a day. A holiday needs none."""
+    home = agent.home
+    today = datetime.fromtimestamp(now, home.zone).date()
+    if (moment := at.on(today, home.zone)) > now:
+        moment = at.on(today - timedelta(days=1), home.zone)
+    if now >= moment + REMINDER_SECONDS:
+        return None
+    need = next_need(home.profile, agent.preferences, home.zone, moment)
+    if not need.must_wh or not now < need.leave_at <= moment + DAY:
+        return None
+    stale_at = min(need.leave_at, moment + REMINDER_SECONDS)
+    # An agent that has just started needs this long to notice a car.
+    patience = home.debounce_seconds + 5
+    return Matter(f"not_plugged_in-{moment}", "not_plugged_in", stale_at, patience, need)

@@ -1,0 +1,41 @@
+"""What a home is told in a story."""
+
+import yaml
+
+from simulation.story.player import play_story
+from simulation.story.reader import read_story
+from simulation.story.report import story_line
+
+
+def told(tmp_path, events, up_to=0.8, hours=6, **notify):
+    profile = [{"by": "05:00", "must": {"kwh": 6, "up_to": up_to}}]
+    story = {
+        "prices": [0.45, 0.45, 0.08, 0.08, 0.25],
+        "market": {"standard_rate": 0.3},
+        "homes": {"a": {"agent": {"profile": profile, "notify": notify}, "car": {"kw": 3.68}}},
+        "events": [{"hour": hour, "home": "a", "do": do} for hour, do in events],
+        "hours": hours,
+    }
+    (path := tmp_path / "story.yaml").write_text(yaml.safe_dump(story))
+    found = story_line(play_story(read_story(path)))["homes"]["a"]["notifications"]
+    return [(each["event"], round(each["at"] / 3600, 1)) for each in found]
+
+
+def test_a_good_night_brings_only_its_bill(tmp_path):
+    events = [(0.5, "plug"), (5, "unplug"), (5.6, "agent_off"), (5.7, "agent_on")]
+    assert [event for event, _ in told(tmp_path, events, not_plugged_in_at="01:00")] == ["bill"]
+
+
+def test_a_shortfall_is_told_at_once_and_once(tmp_path):
+    events = [(0.5, "plug"), (1, "agent_off"), (1.1, "agent_on")]
+    assert told(tmp_path, events, up_to=0.01, hours=4.9) == [("short", 0.5)]
+
+
+def test_a_short_visit_brings_nothing(tmp_path):
+    assert told(tmp_path, [(0.5, "plug"), (0.505, "unplug")], up_to=0.01) == []
+
+
+def test_the_reminder_comes_at_its_time(tmp_path):
+    assert told(tmp_path, [(2, "plug")], hours=4, not_plugged_in_at="01:30") == [
+        ("not_plugged_in", 1.5)
+    ]
