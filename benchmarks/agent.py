@@ -1,22 +1,26 @@
 """The agent's memory, processor time and writes. Linux only, and TMPDIR must be on a disk.
 
 It runs as its unit runs it, with TLS and the driver's page, against a real aggregator and its
-embedded broker, and a simulated wallbox and meter on Modbus TCP.
+embedded broker, and a simulated wallbox and meter on Modbus TCP. `--memory` measures only that,
+in seconds.
 """
 
 import asyncio
 import contextlib
 import re
+import ssl
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import aiohttp
 import yaml
+from aiohttp import web
 
 from aggregator.ledger.database import open_database
 from aggregator.ledger.markets import MarketLedger
@@ -33,9 +37,13 @@ from service.address import free_port
 from service.clock import Clock, SharedClock
 from service.private import password_in
 from service.settings import load_settings
+from service.web.https import server_context
+from service.web.serving import serving
 
 MOST_MB, MOST_CORE_SHARE, MOST_MB_A_DAY = 60, 0.01, 20
+MOST_MB_WITH_EXTRAS = 70
 WATCH_SECONDS, STEP_SECONDS = 60, 20
+SERVER_FILES = {"certificate": "certificates/server.pem", "key": "certificates/server.key"}
 HOUR, NOON = 3600, 1_704_110_400
 PLUG_IN, UNPLUG, END = (NOON + hours * HOUR for hours in (6, 19, 24))
 
@@ -97,14 +105,43 @@ def change(file: Path, **changes: object) -> None:
     file.write_text(yaml.safe_dump(yaml.safe_load(file.read_text()) | changes))
 
 
+async def set_extras(stack: contextlib.AsyncExitStack, folder: Path) -> None:
+    """Percentages, two cars, solar, German, HTTPS, and every channel. The mail server is down."""
+
+    async def take(_: web.Request) -> web.Response:
+        return web.Response()
+
+    (inbox := web.Application()).router.add_post("/car", take)
+    given, files = yaml.safe_load((folder / "agent.yaml").read_text()), folder / "certificates"
+    tls = server_context(files / "server.pem", files / "server.key")
+    port = await stack.enter_async_context(serving(inbox, "127.0.0.1", 0, tls))
+    url, mail = f"https://127.0.0.1:{port}/car", {"host": "127.0.0.1", "port": free_port()}
+    change(
+        folder / "agent.yaml",
+        car={"battery_kwh": 60, "charge_topic": "car/charge"},
+        second_car={"battery_kwh": 40},
+        house={"meter": given["meter"], "solar": True},
+        language="de",
+        web=given["web"] | SERVER_FILES,
+        notify={
+            "webhook": url,
+            "ntfy": url,
+            "email": {"to": "driver@example.org", **mail},
+            "ca_file": "certificates/ca.pem",
+        },
+    )
+
+
 @contextlib.asynccontextmanager
-async def open_home(folder: Path, clock: Clock, **both: object) -> AsyncIterator[Home]:
+async def open_home(
+    folder: Path, clock: Clock, extras: bool = False, **both: object
+) -> AsyncIterator[Home]:
     port = free_port()
     page = f"127.0.0.1:{free_port()}"
     wallbox = WatchedWallbox(clock.now, 10**6)
     run(folder, "aggregator", "init", "--host", "127.0.0.1", "--port", str(port))
-    tls = {"certificate": "certificates/server.pem", "key": "certificates/server.key"}
-    change(folder / "aggregator.yaml", embedded_broker={"port": port, **tls}, web=None, **both)
+    broker = {"port": port, **SERVER_FILES}
+    change(folder / "aggregator.yaml", embedded_broker=broker, web=None, **both)
     run(folder, "aggregator", "enroll", "home", "--out", "agent.yaml")
     async with contextlib.AsyncExitStack() as stack:
         modbus = await stack.enter_async_context(serve_tcp(phoenix_with_meter(wallbox)))
@@ -116,12 +153,14 @@ async def open_home(folder: Path, clock: Clock, **both: object) -> AsyncIterator
             web={"listen": page, "password_file": "pairing-code"},
             **both,
         )
+        if extras:
+            await set_extras(stack, folder)
         start(stack, folder, "aggregator", command("aggregator", "serve"))
         pid = start(stack, folder, "agent", [sys.executable, "-m", "charger_agent", "run"])
         await until(lambda: wallbox.polled_at)
         store = stack.enter_context(contextlib.closing(Store(folder / "agent.db")))
         await until(lambda: store.fact(Terms))
-        yield Home(folder, wallbox, store, f"http://{page}", pid)
+        yield Home(folder, wallbox, store, f"{'https' if extras else 'http'}://{page}", pid)
 
 
 async def watch(home: Home) -> tuple[float, str]:
@@ -133,7 +172,10 @@ async def watch(home: Home) -> tuple[float, str]:
 
 async def visit_pages(home: Home) -> None:
     jar = aiohttp.CookieJar(unsafe=True)  # Or it keeps no cookie from a bare address.
-    async with aiohttp.ClientSession(home.page, cookie_jar=jar, raise_for_status=True) as browser:
+    trust = ssl.create_default_context(cafile=home.folder / "certificates/ca.pem")
+    async with aiohttp.ClientSession(
+        home.page, connector=aiohttp.TCPConnector(ssl=trust), cookie_jar=jar, raise_for_status=True
+    ) as browser:
         form = await (await browser.get("/login")).text()
         fields = dict(re.findall(r'type="hidden" name="(\w+)" value="([^"]*)"', form))
         code = password_in(home.folder / "pairing-code")
@@ -141,20 +183,36 @@ async def visit_pages(home: Home) -> None:
         for path in ("/", "/need", "/week", "/bills"):
             if (await browser.get(path)).url.path != path:
                 sys.exit(f"the driver's page {path} did not open")
+        await browser.post("/notifications", data={"test": "1"})
+
+
+async def start_charging(home: Home) -> None:
+    home.wallbox.plug_in(Car())
+    await until(lambda: home.store.sessions(billed=False))
+    await asyncio.to_thread(run, home.folder, "agent", "charge-now")
+    await until(lambda: home.wallbox.power_w)
+
+
+async def weigh(report: Report, home: Home, extras: bool = False) -> None:
+    await visit_pages(home)
+    peak = home.counter("status", "VmHWM") * 1024 / 1e6
+    label, most = (", with extras", MOST_MB_WITH_EXTRAS) if extras else ("", MOST_MB)
+    report.figure(f"most resident memory{label}: {peak:.1f} MB", peak < most)
+
+
+async def memory(report: Report, folder: Path, extras: bool = False) -> None:
+    async with open_home(folder, Clock(), extras) as home:
+        await start_charging(home)
+        await weigh(report, home, extras)
 
 
 async def in_real_time(report: Report, folder: Path) -> None:
     async with open_home(folder, Clock()) as home:
         share, text = await watch(home)
         report.figure(f"idle: {text}", share < MOST_CORE_SHARE)
-        home.wallbox.plug_in(Car())
-        await until(lambda: home.store.sessions(billed=False))
-        await asyncio.to_thread(run, folder, "agent", "charge-now")
-        await until(lambda: home.wallbox.power_w)
+        await start_charging(home)
         report.figure(f"charging: {(await watch(home))[1]}")
-        await visit_pages(home)
-        peak = home.counter("status", "VmHWM") * 1024 / 1e6
-        report.figure(f"most resident memory: {peak:.1f} MB", peak < MOST_MB)
+        await weigh(report, home)
 
 
 async def through_a_day(report: Report, folder: Path) -> None:
@@ -191,7 +249,8 @@ async def through_a_day(report: Report, folder: Path) -> None:
 
 def main() -> None:
     report = Report()
-    for measure in (in_real_time, through_a_day):
+    plain = [memory] if "--memory" in sys.argv else [in_real_time, through_a_day]
+    for measure in (*plain, partial(memory, extras=True)):
         with tempfile.TemporaryDirectory() as folder:
             asyncio.run(measure(report, Path(folder)))
     report.finish()
