@@ -79,7 +79,9 @@ def in_full(issued: IssuedBill, labels: Labels) -> dict[str, object]:
             "cause": each.cause,
         }
 
+    solar = {"solar_kwh": _kwh(bill.metering.own_wh)} if bill.metering.own_wh else {}
     return summary(issued, labels) | {
+        **solar,
         "unit_kwh": _kwh(terms.unit_wh),
         "units": [line(each) for each in bill.units],
         "outside": [line(each) for each in bill.outside],

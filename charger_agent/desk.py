@@ -13,6 +13,7 @@ import structlog
 from charger_agent.logic import causes
 from charger_agent.logic.agent import Agent, Changes
 from charger_agent.logic.arbiter import Command
+from charger_agent.logic.dividends import Dividends
 from charger_agent.logic.home import Home
 from charger_agent.logic.meter import MeterMark
 from charger_agent.logic.profile import Preferences
@@ -20,7 +21,8 @@ from charger_agent.logic.session import Session
 from charger_agent.logic.tenant import Tenant
 from charger_agent.logic.timekeeper import Timekeeper
 from charger_agent.store import Store
-from hw.interfaces import MeterReading, Pilot
+from charger_agent.surplus import SurplusGauge
+from hw.interfaces import HouseReading, MeterReading, Pilot
 from protocol.billing import is_empty
 from protocol.messages import (
     HELLO_SECONDS,
@@ -45,6 +47,7 @@ HINDRANCE_SECONDS = 180
 """The operator is not told of a shorter wait."""
 WAITING = "waiting: "
 """Begins a hello's trouble when nothing is broken."""
+NO_SURPLUS = "the house's meter gives no power, so the car cannot follow the sun"
 
 log = structlog.get_logger()
 
@@ -82,10 +85,12 @@ class AgentDesk:
         self._clock = clock
         self.tenant = Tenant(home, store.fact(Allotment), clock.uptime())
         self._stored_allotment = self.tenant.allotment
+        self.surplus = SurplusGauge(home.solar, home.wiring, clock.uptime()) if home.solar else None
         self._name, self.store, self._outbox = name, store, outbox
         latest = store.latest_session()
         terms, preferences = store.fact(Terms), store.fact(Preferences)
         self.agent = Agent(home, terms, store.sessions(billed=False), preferences, store.identity)
+        self.agent.dividends = store.fact(Dividends) or Dividends()
         mark = store.fact(MeterMark)
         self.agent.resume(latest, mark)
         self.time = Timekeeper(latest.updated_at if latest else mark.at if mark else 0)
@@ -135,6 +140,7 @@ class AgentDesk:
         limit_w: float,
         trouble: str | None,
         withholding: bool = False,
+        house: HouseReading | None = None,
     ) -> Command | None:
         """The command, unless the wallbox did not answer. It has been stored if it can be."""
         now, agent, command = self.now(wall), self.agent, None
@@ -144,6 +150,11 @@ class AgentDesk:
         self.wallbox_answers = state is not None
         clock_is_right = self.time.confirmed or self._clock.synchronised()
         access = self.tenant.access(self._clock.uptime(), now, clock_is_right)
+        sun = None
+        if gauge := self.surplus:
+            car = self.believed(reading)
+            sun = gauge.see(self._clock.uptime(), house, state, car, access is not None)
+            trouble = trouble or (NO_SURPLUS if gauge.silent else None)
         if state is None:
             agent.lose_sight()
         else:
@@ -155,6 +166,7 @@ class AgentDesk:
                 time_lost=self.time.lost,
                 access=access,
                 withholding=withholding,
+                sun=sun,
             )
         self._commit()
         if access is not None:
@@ -181,6 +193,8 @@ class AgentDesk:
 
     def carried_out(self, command: Command) -> None:
         """The wallbox has taken it, with its failsafe."""
+        if self.surplus:
+            self.surplus.note_offer(self._clock.uptime(), command.amps)
         if command.failsafe_amps is not None:
             self.tenant.note_offer(self._most_watts(command), self._clock.uptime())
 
@@ -192,6 +206,8 @@ class AgentDesk:
         session, watts_now = self.agent.current, self.believed(reading).power_w
         if watts_now is None:
             watts_now = session.watts if session and command else 0
+        if session and session.sunshine:
+            watts_now -= session.sunshine.own_w
         # A share is confirmed only once a restart would still know it.
         if stored and (request := tenant.request(want, watts_now, uptime, now)):
             self._outbox.send(self._name, request)
@@ -234,6 +250,7 @@ class AgentDesk:
         changes.sessions |= fresh.sessions
         changes.corrections |= fresh.corrections
         changes.terms = fresh.terms or changes.terms
+        changes.dividends = fresh.dividends or changes.dividends
         changes.mark = fresh.mark or changes.mark
         changes.preferences = fresh.preferences or changes.preferences
         if self.tenant.allotment != self._stored_allotment:

@@ -7,9 +7,12 @@ from collections.abc import Iterator
 import msgspec
 import structlog
 
+from charger_agent.logic.aim import present_percent
+from charger_agent.logic.battery import parse_percent
+from charger_agent.logic.home import Home
 from charger_agent.logic.outlook import charge_now_price, outlook, prices_of
 from charger_agent.logic.profile import MOST_KWH, parse_kwh
-from charger_agent.logic.requests import ChangeNeed, Request, StartCharging, StopCharging
+from charger_agent.logic.requests import ChangeNeed, PickCar, Request, StartCharging, StopCharging
 from charger_agent.logic.session import Reason
 from charger_agent.logic.whole_stay import changed_need, stay_need, wh_since_plug_in
 from charger_agent.view import Controls, Snapshot
@@ -78,11 +81,13 @@ class HomeAssistant:
             self._sent.clear()
         elif not self._commands.full():
             self._commands.put_nowait(
-                (topic.rpartition("/")[2], payload[:40].decode(errors="replace"))
+                (topic.rpartition("/")[2], payload[:1000].decode(errors="replace"))
             )
 
     def _request(self, name: str, text: str) -> Request:
         view = self._controls.snapshot()
+        if name == "car" and text in (names := _car_names(view.agent.whole_home)):
+            return PickCar(names.index(text))
         if (session := view.agent.current) is None:
             raise ValueError("no car is plugged in")
         if name == "charge_now" and text in ("ON", "OFF"):
@@ -91,6 +96,9 @@ class HomeAssistant:
             return ChangeNeed(
                 session.id, changed_need(session, must_wh=parse_kwh(text), holiday=False)
             )
+        if name == "percent" and view.agent.home.car.battery_kwh:
+            need = changed_need(session, percent=parse_percent(text), holiday=False)
+            return ChangeNeed(session.id, need)
         if name == "leave_by":
             leave_at = TimeOfDay.parse(text).next_after(view.now, view.agent.home.zone)
             return ChangeNeed(session.id, changed_need(session, leave_at=leave_at))
@@ -98,7 +106,8 @@ class HomeAssistant:
 
     def _messages(self, view: Snapshot) -> Iterator[tuple[str, bytes]]:
         currency = view.agent.terms.currency if view.agent.terms else None
-        for key, (component, name, details) in _entities(currency).items():
+        entities = _entities(currency) | _car_entities(view.agent.whole_home)
+        for key, (component, name, details) in entities.items():
             config = {
                 "name": name,
                 "unique_id": f"{self._id}_{key}",
@@ -114,7 +123,7 @@ class HomeAssistant:
                 **details,
             }
             yield f"{self._prefix}/{component}/{self._id}/{key}/config", msgspec.json.encode(config)
-        yield f"{self._root}/state", msgspec.json.encode(_state(view))
+        yield f"{self._root}/state", msgspec.json.encode(_state(view) | _car_state(view))
         yield f"{self._root}/availability", b"online"
 
 
@@ -150,6 +159,33 @@ def _entities(currency: str | None) -> dict[str, tuple[str, str, dict[str, objec
     return entities
 
 
+def _car_names(home: Home) -> list[str]:
+    names = [car.name or f"Car {number}" for number, car in enumerate(home.cars, 1)]
+    return names if len(set(names)) == len(names) else ["Car 1", "Car 2"]
+
+
+def _car_entities(home: Home) -> dict[str, tuple[str, str, dict[str, object]]]:
+    entities: dict[str, tuple[str, str, dict[str, object]]] = {}
+    if any(car.battery_kwh for car in home.cars):
+        unit: dict[str, object] = {"unit_of_measurement": "%"}
+        entities["percent"] = ("number", "Charge to", unit | {"min": 0, "max": 100})
+        entities["battery"] = ("sensor", "Battery", unit | {"device_class": "battery"})
+    if home.second_car:
+        entities["car"] = ("select", "Car", {"options": _car_names(home)})
+    return entities
+
+
+def _car_state(view: Snapshot) -> dict[str, object]:
+    agent, session = view.agent, view.agent.current
+    present = present_percent(session, agent.home.car) if session else None
+    state = {
+        "percent": session.need.percent if session else None,
+        "battery": None if present is None else round(present),
+        "car": _car_names(agent.whole_home)[agent.preferences.car],
+    }
+    return {key: state[key] for key in _car_entities(agent.whole_home)}
+
+
 def _state(view: Snapshot) -> dict[str, object]:
     session, home, terms = view.agent.current, view.agent.home, view.agent.terms
     state: dict[str, object] = dict.fromkeys(("price", "cost", "leaving_time", "leave_by", "need"))
@@ -172,7 +208,7 @@ def _state(view: Snapshot) -> dict[str, object]:
     return state | {
         "state": session.reason,
         "power": round(session.watts, -1),
-        "energy": round(session.metering.total_wh / 1000, 2),
+        "energy": round(session.metering.charged_wh / 1000, 2),
         "leaving_time": iso_utc(session.need.leave_at),
         "leave_by": leave_by if leave_by in _TIMES else None,
         "need": stay_need(session).must_wh / 1000,

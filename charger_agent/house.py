@@ -1,4 +1,4 @@
-"""The house's meter, on Modbus or on an MQTT topic, and the limit that its fuse makes."""
+"""The house's meter, on Modbus or on an MQTT topic, for its fuse and for its own solar power."""
 
 import contextlib
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -7,6 +7,7 @@ from typing import Annotated
 from msgspec import Meta
 
 from charger_agent.fuse import Fuse
+from charger_agent.logic.home import SolarMeter
 from hw.devices import Workbench
 from hw.interfaces import LEAST_AMPS, DeviceError, HouseReading
 from hw.modbus.driver import ModbusMeter
@@ -26,21 +27,30 @@ Topic = Annotated[str, Meta(pattern=r"^[^#+\x00]{1,200}\Z", description="a topic
 
 class HouseSettings(Section, frozen=True, kw_only=True):
     meter: DeviceSettings | Topic
-    fuse_amps: Annotated[int, Meta(ge=6, le=1000)]
+    fuse_amps: Annotated[int, Meta(ge=6, le=1000)] | None = None
+    solar: bool = False
     broker: Broker | None = None
     includes_car: bool = True
     safe_amps: Annotated[int, Meta(ge=0, le=32)] = LEAST_AMPS
     silent_seconds: Annotated[float, Meta(ge=5, le=600)] = 30
 
     def __post_init__(self) -> None:
-        if 0 < self.safe_amps < LEAST_AMPS or self.safe_amps > self.fuse_amps:
+        if self.fuse_amps is None and not self.solar:
+            raise ValueError("the house's meter needs `fuse_amps`, `solar: true` or both")
+        if 0 < self.safe_amps < LEAST_AMPS or self.safe_amps > (self.fuse_amps or self.safe_amps):
             raise ValueError("safe_amps must be 0, or from 6 to fuse_amps")
         if not isinstance(self.meter, str) and not (self.meter.host or self.meter.serial):
             raise ValueError("the house's meter must be a Modbus meter or an MQTT topic")
 
     @property
-    def fuse(self) -> Fuse:
+    def fuse(self) -> Fuse | None:
+        if self.fuse_amps is None:
+            return None
         return Fuse(self.fuse_amps, self.safe_amps, self.silent_seconds, self.includes_car)
+
+    @property
+    def solar_meter(self) -> SolarMeter | None:
+        return SolarMeter(self.includes_car, self.silent_seconds) if self.solar else None
 
 
 def parse_reading(payload: bytes) -> HouseReading:

@@ -25,6 +25,7 @@ _ALREADY_PLAIN = (
         "it may want a card, or have a lock, a timer or a limit of its own"
     ),
     mark("the car takes nothing: it may be full, asleep, or on a timer of its own"),
+    mark("the house's meter gives no power, so the car cannot follow the sun"),
     mark("the wallbox goes on charging though it was told to pause"),
     mark("the wallbox lets the car draw more than it was told to"),
 )

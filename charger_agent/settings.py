@@ -10,8 +10,9 @@ from msgspec.structs import replace
 from charger_agent.home_assistant import HomeAssistantSettings
 from charger_agent.house import HouseSettings
 from charger_agent.logic.car import CarSettings
-from charger_agent.logic.home import Home, Wiring
+from charger_agent.logic.home import Home, SecondCar, Wiring
 from charger_agent.logic.profile import Habit
+from charger_agent.notify.settings import NotifySettings
 from charger_agent.power_limit import LimitSettings
 from hw.settings import DeviceSettings
 from protocol.link import Broker
@@ -31,6 +32,8 @@ class AgentSettings(Section, frozen=True, kw_only=True):
     meter: DeviceSettings | None = None
     wiring: Wiring = Wiring()
     car: CarSettings = CarSettings()
+    second_car: SecondCar | None = None
+    charge_broker: Broker | None = None
     street_has_limit: bool = False
     power_limit: LimitSettings = LimitSettings()
     house: HouseSettings | None = None
@@ -41,10 +44,17 @@ class AgentSettings(Section, frozen=True, kw_only=True):
     debounce_seconds: Annotated[float, Meta(ge=0, le=300)] = 5
     web: WebSettings | None = None
     home_assistant: HomeAssistantSettings | None = None
+    notify: NotifySettings | None = None
     log: LogSettings = LogSettings()
     clock_file: Path | None = None
 
     def __post_init__(self) -> None:
+        second = self.second_car
+        weeks = {"car": (self.car, self.profile)}
+        weeks |= {"second_car": (second, second.profile)} if second else {}
+        for key, (car, profile) in weeks.items():
+            if not car.battery_kwh and any(habit.must.percent for habit in profile):
+                raise ValueError(f"a `percent` in the profile needs {key}.battery_kwh")
         fixed = self.wiring.min_amps == self.wiring.max_amps
         if self.wallbox.device == "gpio" and (self.wallbox.enable_pin is None or not fixed):
             raise ValueError(
@@ -66,4 +76,6 @@ class AgentSettings(Section, frozen=True, kw_only=True):
             self.debounce_seconds,
             self.wallbox.failsafe_amps,
             self.street_has_limit,
+            solar=self.house.solar_meter if self.house else None,
+            second_car=self.second_car,
         )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import date, tzinfo
 
+from charger_agent.car_wording import charge_notes
 from charger_agent.logic.causes import has_stopped
 from charger_agent.logic.home import Home
 from charger_agent.logic.outlook import Outlook, Shortage, outlook, without_market
@@ -30,6 +31,7 @@ REASONS = {
     Reason.LAST_START: mark(
         "charging the must-have energy in one go, as the car allows no more pauses"
     ),
+    Reason.SOLAR: mark("charging from your own solar power"),
     Reason.SOON: mark("charging starts within the hour"),
     Reason.NO_PLAN: mark("waiting for the market's answer"),
     Reason.LATER: mark("waiting for its cheapest hours"),
@@ -81,6 +83,8 @@ def reason(session: Session) -> str:
         return _("it should be charging, but is not")
     if has_stopped(session, session.meter.looked_at):
         return _("the car has stopped by itself, and may be full")
+    if session.reason is Reason.SOLAR and session.sunshine and session.sunshine.cloudy_since:
+        return _("charging slowly until the sun is back, for a few minutes at most")
     if not session.held_by_street or session.car.amps:
         return _(REASONS[session.reason])
     if session.reason is Reason.CHARGE_NOW:
@@ -154,9 +158,9 @@ def status(view: Snapshot) -> Iterator[str]:
     else:
         yield from _stay(session, view.agent.home, view.agent.terms, view.now)
     if view.trouble:
-        yield _("Warning: {cause}.", cause=view.trouble)
+        yield _("Warning: {cause}.", cause=view.plain_trouble)
     if view.market_trouble:
-        yield _("Warning: the market is not reachable: {cause}.", cause=view.market_trouble)
+        yield _("Warning: the market is not reachable: {cause}.", cause=view.plain_market_trouble)
 
 
 def _stay(session: Session, home: Home, terms: Terms | None, now: float) -> Iterator[str]:
@@ -170,6 +174,7 @@ def _stay(session: Session, home: Home, terms: Terms | None, now: float) -> Iter
         yield _("Need: nothing until {day}.", day=when(need.leave_at, home.zone, "%a %d %b"))
         return
     yield _("Need: by {time}, {wish}.", time=when(need.leave_at, home.zone), wish=_wish(need))
+    yield from charge_notes(need, session.battery, home.car, wh_since_plug_in(session))
     in_all = digits((session.earlier_wh + expected.wh) / 1000, ".3g")
     if expected.cost is None:
         yield _("Expected: {kwh} kWh. Prices can still change.", kwh=in_all)

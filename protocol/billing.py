@@ -57,7 +57,8 @@ class Statement(Struct, frozen=True, kw_only=True):
 
 
 def is_empty(bill: Bill) -> bool:
-    return bill.billed_wh < SMALLEST_LINE_WH and not bill.total and not bill.curtailed_wh
+    wh = bill.billed_wh + bill.metering.own_wh
+    return wh < SMALLEST_LINE_WH and not bill.total and not bill.curtailed_wh
 
 
 def draw_up(

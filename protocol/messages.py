@@ -15,7 +15,7 @@ from enum import IntEnum
 from itertools import pairwise
 from typing import Annotated
 
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct, UnsetType
 
 from protocol.share import Allotment, Seconds
 from protocol.terms import LONGEST_STAY_HOURS, Money, Rate, Terms
@@ -112,6 +112,8 @@ class Metering(Struct, frozen=True, kw_only=True):
     left_at: Time | None = None
     legs: Annotated[tuple[Leg, ...], Meta(max_length=MOST_ITEMS)] | None = None
     spells: Annotated[tuple[Spell, ...], Meta(max_length=MOST_ITEMS)] = ()
+    solar_wh: WattHours | UnsetType = UNSET
+    """The home's own energy, which the readings leave out. With none, it is not encoded."""
 
     def __post_init__(self) -> None:
         end, wh = self.plugged_at, 0
@@ -142,6 +144,15 @@ class Metering(Struct, frozen=True, kw_only=True):
     @property
     def total_wh(self) -> int:
         return self.latest.meter_wh - self.start_wh
+
+    @property
+    def own_wh(self) -> int:
+        return 0 if self.solar_wh is UNSET else self.solar_wh
+
+    @property
+    def charged_wh(self) -> int:
+        """All that went into the car. Only `total_wh` of it is billed."""
+        return self.total_wh + self.own_wh
 
     @property
     def auction_wh(self) -> int:

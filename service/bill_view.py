@@ -22,6 +22,7 @@ CAUSES = {
     "fallback": mark("Must-have energy, with no market"),
     "welcome": mark("Welcome charge"),
     "last_start": mark("In one go, to spare a pause"),
+    "solar": mark("From the grid, while a cloud passed"),
     "failsafe": mark("Wallbox's failsafe, while the agent was off"),
     "uncommanded": mark("Drawn against the command"),
 }
@@ -139,6 +140,10 @@ def _notes(statement: Statement, zone: tzinfo) -> Iterator[str]:
             end=when(end, zone),
             kw=digits(watts / 1000, ".3g"),
         )
+    if own_wh := bill.metering.own_wh:
+        energy = f"{digits(kwh(own_wh))} kWh"
+        yield _("The car also got {energy} of your own solar power, which is free.", energy=energy)
+        yield _("Your own solar power is left out of these readings.")
     if bill.curtailed_wh:
         yield _(
             "Curtailed: the feeder was full, so {kwh} kWh that you would "

@@ -69,9 +69,10 @@ def closed(metering: Metering, now: int, most_wh: int | None = None) -> Metering
 def continued_to(metering: Metering, later: Metering) -> Metering:
     """With the same meter's next known value as a last reading, if that can be so."""
     last = metering.latest
-    if later.plugged_at < last.at or later.start_wh <= last.meter_wh:
+    meter_wh = later.start_wh - metering.own_wh
+    if later.plugged_at < last.at or meter_wh <= last.meter_wh:
         return metering
-    reading = Reading(later.plugged_at, later.start_wh, last.outside_wh)
+    reading = Reading(later.plugged_at, meter_wh, last.outside_wh)
     step = Metering(
         plugged_at=last.at,
         start_wh=last.meter_wh,

@@ -1,11 +1,12 @@
 """One place decides the current, from ranked claims, and so can always say why.
 
 The ranks are: a fault, the power limit, charge now, the plan, the fallback, the car's own needs.
+Own solar power comes before the plan while that can wait, and otherwise after the fallback.
 """
 
 from dataclasses import dataclass, replace
 
-from charger_agent.logic import fallback, pacing
+from charger_agent.logic import fallback, pacing, solar
 from charger_agent.logic.command import Command, Moment
 from charger_agent.logic.session import Reason
 
@@ -15,9 +16,13 @@ __all__ = ["Arbiter", "Command"]
 @dataclass(frozen=True)
 class Arbiter(Moment):
     def decide(self, faulty: bool) -> Command:
+        command: Command | None
         if faulty:
             return Command(0, Reason.FAULT)
-        command = self._charge_now() or self._plan() or self._fallback() or self._for_the_car()
+        if (seen := self.session.sunshine) and (sunny := solar.follow(self, seen)):
+            command = self._charge_now() or self._before_the_sun() or sunny
+        else:
+            command = self._charge_now() or self._plan() or self._fallback() or self._for_the_car()
         if command and command.amps and command.amps < self.home.wiring.min_amps:
             return Command(0, Reason.LIMITED, owed_watts=command.owed_watts)
         command = command or Command(0, self._why_idle())
@@ -39,6 +44,14 @@ class Arbiter(Moment):
             return pacing.try_the_car(self) or command
         return pacing.try_the_car(self) or pacing.follow_plan(self)
 
+    def _before_the_sun(self) -> Command | None:
+        if solar.speed_matters(self) and (trial := pacing.try_the_car(self, running_too=True)):
+            return trial
+        planned = pacing.follow_plan(self)
+        if planned and planned.amps and not solar.plan_can_wait(self):
+            return planned
+        return self._fallback()
+
     def _fallback(self) -> Command | None:
         return fallback.fall_back(self)
 
@@ -50,9 +63,8 @@ class Arbiter(Moment):
         if session.plan and session.car.amps and not session.car.may_pause(self.home.car):
             running = session.reason is Reason.LAST_START
             if not running:  # Once it runs, the market takes that energy off its promise.
-                session.last_start_wh = (
-                    session.plan.promised_wh + session.metering.latest.outside_wh
-                )
+                taken = session.metering.latest.outside_wh + session.reported_own_wh
+                session.last_start_wh = session.plan.promised_wh + taken
             session.last_start_wh = min(session.last_start_wh, session.need.must_wh)
             missing = session.last_start_wh - self.total_wh
             if missing > (0 if running else session.plan.terms.late_stop_wh):

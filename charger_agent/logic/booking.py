@@ -26,12 +26,17 @@ def record(
     guard, raw_wh = session.meter, meter.energy_wh
     taken = now if meter.taken_at is None else min(now, meter.taken_at)
     since = min(taken, guard.looked_at)
+    if seen := session.sunshine:
+        if session.unseen is None:
+            seen.flow(max(0, now - guard.looked_at), max(session.watts, power[0]))
+        else:
+            seen.lose_sight()
     if not guard.anchored and raw_wh is not None:
         _anchor(session, raw_wh)
     meter_wh = guard.believe(now, raw_wh, session.metering.latest.meter_wh, *power, now - taken)
     if meter_wh is None:
         return
-    if guard.offset_wh and not session.metering.total_wh:
+    if guard.offset_wh and not session.metering.charged_wh:
         # Nothing has been booked, so the bill can still show the meter's own numbers.
         meter_wh -= guard.offset_wh
         _anchor(session, session.metering.start_wh - guard.offset_wh)
@@ -50,7 +55,17 @@ def record(
         if not session.car.amps:
             cause = cause or session.late_cause
             session.late_cause = session.late_cause if guard.is_behind(meter.taken_at) else None
-        _book(session, length, at, wh, cause, max(session.watts, round(power[0])))
+        if seen and (own_wh := seen.own_part(wh)):
+            _book_own(session, own_wh)
+            wh -= own_wh
+        if wh:
+            _book(session, length, at, wh, cause, max(session.watts, round(power[0])))
+
+
+def _book_own(session: Session, wh: int) -> None:
+    """The counter that is billed stands still for it."""
+    session.meter.offset_wh -= wh
+    session.metering = replace(session.metering, solar_wh=session.metering.own_wh + wh)
 
 
 def _book_unseen(

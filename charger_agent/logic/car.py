@@ -6,6 +6,7 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 from charger_agent.logic.meter import COARSEST_STEP_WH
+from protocol.messages import Label
 from service.settings import Section
 
 RESPONSE_SECONDS = 60
@@ -36,6 +37,25 @@ class CarSettings(Section, frozen=True, kw_only=True):
     most_pauses: Annotated[int, Meta(ge=0, le=100)] | None = None
     welcome_seconds: Annotated[int, Meta(ge=0, le=600)] = 0
     start_delay_seconds: Annotated[int, Meta(ge=0, le=1800)] = 0
+    name: Label | None = None
+    battery_kwh: Annotated[float, Meta(ge=1, le=250)] | None = None
+    efficiency: Annotated[float, Meta(ge=0.5, le=1)] = 0.9
+    """The share of the metered energy that reaches the battery."""
+    charge_topic: (
+        Annotated[str, Meta(pattern=r"^[^#+\x00]{1,200}\Z", description="a topic with no # or +")]
+        | None
+    ) = None
+    stale_minutes: Annotated[int, Meta(ge=1, le=10_080)] = 60
+    """A charge that was told longer than this before plug-in is not used."""
+
+    def __post_init__(self) -> None:
+        if self.charge_topic and not self.battery_kwh:
+            raise ValueError("charge_topic needs battery_kwh")
+
+    @property
+    def wh_per_percent(self) -> float:
+        """At the meter."""
+        return 10 * (self.battery_kwh or 0) / self.efficiency
 
 
 class CarWatch(Struct):
@@ -113,13 +133,13 @@ class CarWatch(Struct):
         elif now >= since + STEADY_SECONDS or watts >= (1 - STEADY_SHARE) * offered_watts:
             self.watts, self.steady = watts, True
 
-    def on_trial(self, now: float, settings: CarSettings) -> bool:
+    def on_trial(self, now: float, settings: CarSettings, running_too: bool = False) -> bool:
         """Whether a trial offer is under way. It begins one if its power is still unknown."""
         if self.watts is not None or settings.kw is not None:
             return False
         spare = settings.most_pauses is None or settings.most_pauses >= LEAST_PAUSES_FOR_TRIAL
         due = not self.trials or now >= self.trial_ends + TRIAL_GAP_SECONDS
-        if spare and due and self.trials < MAX_TRIALS and not self.amps:
+        if spare and due and self.trials < MAX_TRIALS and (running_too or not self.amps):
             self.trials, self.trial_ends = self.trials + 1, now + TRIAL_SECONDS
         return now < self.trial_ends
 

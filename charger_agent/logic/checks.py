@@ -2,6 +2,9 @@
 
 from collections.abc import Iterator
 
+from msgspec import UNSET
+from msgspec.structs import replace
+
 from charger_agent.logic.legs import ANSWER_SECONDS
 from charger_agent.logic.pacing import TRIAL_WH
 from charger_agent.logic.session import Session
@@ -37,7 +40,8 @@ def check_bill(session: Session, bill: Bill, terms: Terms) -> Iterator[str]:
 
     if bill.terms != terms:
         yield "the bill's terms are not those that the charger was given"
-    if bill.metering != metering:
+    # An aggregator that knows no own energy leaves it off the bill, which costs nothing.
+    if bill.metering not in (metering, replace(metering, solar_wh=UNSET)):
         yield f"the bill's meter readings are not the charger's, which show {metering.total_wh} Wh"
     if wh := session.meter.uncounted_wh((metering.left_at or 0) - metering.plugged_at):
         yield f"about {wh / 1000:.1f} kWh seem to have flowed that the meter's readings leave out"

@@ -3,12 +3,14 @@
 import math
 from dataclasses import dataclass
 
+from charger_agent.logic.appetite import Appetite
 from charger_agent.logic.home import Home
 from charger_agent.logic.session import Reason, Session
 from protocol.messages import Want
 
 PATIENCE_SECONDS = 300
 """How long the market has to answer before the agent acts without it."""
+HIGH_VOLTAGE = 1.15
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,7 +26,7 @@ class Command:
     owed_watts: float = 0
     """What the plan needs of the car to get there."""
     watts: int = 0
-    """Under a street's limit: the most that the car can make of it."""
+    """Under a street's limit: the most that the car can take from the street."""
     want: Want | None = None
     failsafe_amps: int | None = None
     """In place of the wallbox's setting."""
@@ -46,7 +48,7 @@ class Moment:
 
     @property
     def total_wh(self) -> int:
-        return self.session.metering.total_wh + self.unread_wh
+        return self.session.metering.charged_wh + self.unread_wh
 
     @property
     def watts_per_amp(self) -> float:
@@ -71,6 +73,15 @@ class Moment:
         session, plan = self.session, self.session.plan
         unanswered = self.now >= (session.unanswered_since or math.inf) + PATIENCE_SECONDS
         return unanswered or plan is None or plan.fixed_through < plan.terms.slot_at(self.now)
+
+    def most_watts_per_amp(self, appetite: Appetite) -> int:
+        """Every phase counts, until the car has shown that it uses fewer."""
+        wiring = self.home.wiring
+        nominal = wiring.volts * min(wiring.phases, appetite.phases or wiring.phases)
+        measured = self.session.car.watts_per_amp or 0
+        # In steps of a hundredth, so that a voltage that wanders is no news.
+        high = 1.005 * nominal < measured <= HIGH_VOLTAGE * nominal
+        return math.ceil(nominal * (math.ceil(100 * measured / nominal) / 100 if high else 1))
 
     def charge(self, missing_wh: float, reason: Reason, amps: float = math.inf) -> Command:
         wiring = self.home.wiring

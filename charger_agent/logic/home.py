@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import tzinfo
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from msgspec import Meta
 
@@ -29,6 +29,19 @@ class Wiring(Section, frozen=True, kw_only=True):
         return amps * self.volts * self.phases
 
 
+class SecondCar(CarSettings, frozen=True, kw_only=True):
+    profile: Annotated[tuple[Habit, ...], Meta(max_length=50)] = ()
+    """By default, the first car's."""
+
+
+@dataclass(frozen=True)
+class SolarMeter:
+    """The house's meter, where the car is to follow the export."""
+
+    includes_car: bool = True
+    silent_seconds: float = 30
+
+
 @dataclass(frozen=True)
 class Home:
     profile: Sequence[Habit]
@@ -41,6 +54,18 @@ class Home:
     """Until the market has told it its share, it then has none."""
     needs: Callable[[float], Need] | None = None
     """In place of the profile: the need of a car that is there at that time."""
+    solar: SolarMeter | None = None
+    second_car: SecondCar | None = None
+
+    @property
+    def cars(self) -> tuple[CarSettings, ...]:
+        return (self.car, self.second_car) if self.second_car else (self.car,)
+
+    def with_car(self, number: int) -> Self:
+        """As if that were its only car."""
+        if not number or (car := self.second_car) is None:
+            return self
+        return replace(self, car=car, profile=car.profile or self.profile, second_car=None)
 
     @property
     def most_watts(self) -> float:

@@ -68,18 +68,19 @@ def outlook(
 ) -> Outlook:
     """From the market's plan if it has answered. Otherwise the fallback is what counts."""
     need, metering, plan = session.need, session.metering, session.plan
-    coming = max(0, session.charge_now.until_wh - metering.total_wh) if session.charge_now else 0
+    coming = max(0, session.charge_now.until_wh - metering.charged_wh) if session.charge_now else 0
     if plan is None or not session.answered:
-        watts, missing = car_watts(session, home), need.must_wh - metering.total_wh
-        wh = metering.total_wh + max(coming, min(missing, _fits(watts, need, now)))
-        cost = share(terms.standard_rate, wh, 1000) if terms and not plan else None
+        watts, missing = car_watts(session, home), need.must_wh - metering.charged_wh
+        wh = metering.charged_wh + max(coming, min(missing, _fits(watts, need, now)))
+        billed_wh = wh - metering.own_wh
+        cost = share(terms.standard_rate, billed_wh, 1000) if terms and not plan else None
         expected = Outlook(wh, cost, _slowness(session, home, need, now), watts=watts)
     else:
         # Charge now takes the place of energy that the plan would have brought.
         wanted = max(
             need.must_wh + need.extra_wh, session.overdue.until_wh if session.overdue else 0
         )
-        taken = metering.latest.outside_wh + coming
+        taken = metering.latest.outside_wh + metering.own_wh + coming
         bought = max(metering.auction_wh, min(plan.promised_wh, wanted - taken))
         cost = share(plan.expected_cost, bought, max(1, plan.promised_wh))
         cost += _outside_cost(session, plan)
@@ -106,7 +107,7 @@ def without_market(session: Session, now: float) -> bool:
 
 
 def _within_share(session: Session, expected: Outlook, watts: int, now: float) -> Outlook:
-    most = session.metering.total_wh + _fits(watts, session.need, now)
+    most = session.metering.charged_wh + _fits(watts, session.need, now)
     if most >= expected.wh:
         return expected
     cost = expected.cost and share(expected.cost, most, expected.wh)
@@ -119,7 +120,7 @@ def quote(session: Session, home: Home, need: Need, now: float) -> Outlook | Non
 
 
 def _quote(session: Session, home: Home, plan: Plan, need: Need, now: float) -> Outlook:
-    terms, done, prices = plan.terms, session.metering.total_wh, prices_of(plan)
+    terms, done, prices = plan.terms, session.metering.charged_wh, prices_of(plan)
     watts, slots = _watts(session, home), terms.slots_between(int(now), need.leave_at)
     guessed = [slot for slot in slots if slot not in prices]
     for slot in guessed:
@@ -141,7 +142,7 @@ def _quote(session: Session, home: Home, plan: Plan, need: Need, now: float) -> 
 def _shortage(session: Session, expected: Outlook, wallbox_answers: bool) -> Shortage | None:
     """What holds the car back at this moment comes first."""
     lacking, car = session.need.must_wh - SLACK_WH, session.car
-    if session.metering.total_wh >= lacking or car.full:
+    if session.metering.charged_wh >= lacking or car.full:
         return None
     if session.reason is Reason.FAULT or not wallbox_answers:
         return Shortage.FAULT
@@ -161,7 +162,7 @@ def _shortage(session: Session, expected: Outlook, wallbox_answers: bool) -> Sho
 
 def _slowness(session: Session, home: Home, need: Need, now: float) -> Shortage | None:
     """Why the must-have energy does not fit into the time left, if it does not."""
-    missing, watts = need.must_wh - session.metering.total_wh, _watts(session, home)
+    missing, watts = need.must_wh - session.metering.charged_wh, _watts(session, home)
     if _fits(watts, need, now) >= missing - SLACK_WH:
         return None
     if watts >= (1 - TOLERANCE) * home.wiring.watts(home.wiring.max_amps):

@@ -20,7 +20,7 @@ TRIAL_WH = 400
 LEAST_TRIAL_WH = 100
 
 
-def try_the_car(at: Moment) -> Command | None:
+def try_the_car(at: Moment, running_too: bool = False) -> Command | None:
     """A short full offer as soon as the ceiling allows, so that the plan knows the car's power."""
     session, plan, car = at.session, at.session.plan, at.session.car
     if plan is None or not session.answered or at.now >= session.plan_ends:
@@ -28,7 +28,8 @@ def try_the_car(at: Moment) -> Command | None:
     until_wh = min(plan.ceiling_wh, plan.promised_wh, at.auction_wh + TRIAL_WH)
     allowed = plan.terms.slot_at(at.now) == plan.fixed_through and at.most_amps >= at.top_amps
     least = 1 if session.reason is Reason.TRIAL else LEAST_TRIAL_WH
-    if allowed and until_wh - at.auction_wh >= least and car.on_trial(at.now, at.home.car):
+    allowed = allowed and until_wh - at.auction_wh >= least
+    if allowed and car.on_trial(at.now, at.home.car, running_too):
         command = at.charge(until_wh - at.auction_wh, Reason.TRIAL, at.top_amps)
         review_at = min(command.review_at, car.trial_ends)
         return replace(command, review_at=review_at, until_wh=until_wh)

@@ -21,6 +21,8 @@ STALLED_SECONDS = 600
 """After this long a car that takes nothing stops bidding its neighbours' prices up."""
 POWER_STEP = 0.03
 """The market hears of a change in the car's power from this share on."""
+OWN_SECONDS = 1800
+"""While own energy flows, the report is lowered this often."""
 
 
 def revise(session: Session, home: Home, terms: Terms | None, now: float) -> None:
@@ -29,6 +31,8 @@ def revise(session: Session, home: Home, terms: Terms | None, now: float) -> Non
     late = now >= need.leave_at
     if terms is None or session.ended or (late and overdue is None and not (old and old.overdue)):
         return
+    if own_wh := _own_to_report(session, terms, now):
+        need = need.after(own_wh, terms.late_stop_wh)
     rate = max(1, min(terms.rate, round(home.most_watts / terms.tier_watts)))
     report = Report(
         revision=old.revision if old else 0,
@@ -36,7 +40,7 @@ def revise(session: Session, home: Home, terms: Terms | None, now: float) -> Non
         values=_values(session, terms, now),
         rate=old.rate if old else rate,
         demands=() if late else need.demands(terms),
-        overdue=Demand(overdue.until_wh, terms.bounded_per_unit(overdue.price))
+        overdue=Demand(max(0, overdue.until_wh - own_wh), terms.bounded_per_unit(overdue.price))
         if overdue
         else None,
     )
@@ -46,12 +50,29 @@ def revise(session: Session, home: Home, terms: Terms | None, now: float) -> Non
         session.best_values, session.reported_at = tuple(map(max, pairs)), int(now)
 
 
+def _own_to_report(session: Session, terms: Terms, now: float) -> int:
+    """A new report ends a leg, so own energy comes off it in large steps, and not in mid-charge."""
+    if (seen := session.sunshine) is None:
+        return 0
+    own_wh, sunny = session.metering.own_wh, session.reason is Reason.SOLAR
+    due = now >= session.reported_at + OWN_SECONDS if sunny else not session.car.amps
+    if due and own_wh > seen.reported_wh + terms.late_stop_wh:
+        seen.reported_wh = own_wh
+    return seen.reported_wh
+
+
 def _values(session: Session, terms: Terms, now: float) -> tuple[int, ...]:
     """The need, less what came in outside the auction, once that has ended."""
     metering = session.metering
+    own_wh = session.reported_own_wh
+    if session.reason is Reason.SOLAR:  # What clouds have cost comes off once the sun has gone.
+        need = session.need.after(own_wh, terms.late_stop_wh) if own_wh else session.need
+        if session.report is None or session.report.demands != need.demands(terms):
+            return need.after(metering.latest.outside_wh, terms.late_stop_wh).values(terms)
     if session.report and (session.charge_now or session.reason.outside_auction):
         return session.report.values
-    values = session.need.after(metering.latest.outside_wh, terms.late_stop_wh).values(terms)
+    taken_wh = metering.latest.outside_wh + own_wh
+    values = session.need.after(taken_wh, terms.late_stop_wh).values(terms)
     if now >= (session.stalled_since or math.inf) + STALLED_SECONDS:
         return values[: -(-metering.auction_wh // terms.unit_wh)]
     return values
@@ -69,7 +90,7 @@ def has_news(session: Session, home: Home, now: float, reason_before: Reason) ->
     if told is None or told.report != session.report or told.metering.legs != metering.legs:
         return True
     changed = reason_before is not session.reason
-    drawing = session.watts > IDLE_WATTS
+    drawing = _grid_watts(session) > IDLE_WATTS
     return (
         (told.metering != metering and (changed or now >= session.updated_at + UPDATE_SECONDS))
         or ((told.watts > IDLE_WATTS) != drawing and now >= session.updated_at + FLIP_SECONDS)
@@ -83,7 +104,7 @@ def has_news(session: Session, home: Home, now: float, reason_before: Reason) ->
 def next_review(session: Session, now: float) -> float:
     """When there would be news, if nothing changed."""
     told, times = session.update, [_missed_target_due(session, now)]
-    if told and (told.watts > IDLE_WATTS) != (session.watts > IDLE_WATTS):
+    if told and (told.watts > IDLE_WATTS) != (_grid_watts(session) > IDLE_WATTS):
         times.append(session.updated_at + FLIP_SECONDS)
     if session.stalled_since is not None:
         times.append(session.stalled_since + STALLED_SECONDS)
@@ -109,14 +130,21 @@ def make_update(session: Session, home: Home, store: str, now: float) -> None:
         report=session.report,
         outside=_outside(session, home),
         store=store,
-        watts=session.watts,
+        watts=_grid_watts(session),
         at=int(min(now, session.meter.looked_at)),
         car_watts=car_watts(session, home),
         stalled=_stalled(session),
-        unread_wh=int(session.meter.unread_wh),
+        unread_wh=0 if session.reason is Reason.SOLAR else int(session.meter.unread_wh),
     )
     session.updated_at = int(now)
     session.unanswered_since = session.unanswered_since or int(now)
+
+
+def _grid_watts(session: Session) -> int:
+    """A passing cloud is no news."""
+    if (seen := session.sunshine) is None:
+        return session.watts
+    return 0 if session.reason is Reason.SOLAR else max(0, round(session.watts - seen.own_w))
 
 
 def _stalled(session: Session) -> bool:
@@ -125,10 +153,10 @@ def _stalled(session: Session) -> bool:
 
 
 def _outside(session: Session, home: Home) -> Draw | None:
-    if not session.reason.outside_auction or session.reason is Reason.WELCOME:
+    if not session.reason.outside_auction or session.reason in (Reason.WELCOME, Reason.SOLAR):
         return None
     until_wh = (
         session.last_start_wh if session.reason is Reason.LAST_START else session.need.must_wh
     )
     until_wh = session.charge_now.until_wh if session.charge_now else until_wh
-    return Draw(max(0, until_wh - session.metering.total_wh), max(1, car_watts(session, home)))
+    return Draw(max(0, until_wh - session.metering.charged_wh), max(1, car_watts(session, home)))

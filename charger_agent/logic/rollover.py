@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from charger_agent.logic.battery import Battery
 from charger_agent.logic.profile import Need
 from charger_agent.logic.session import RUNNING_LATE_SECONDS, Overdue, Session
 from protocol.terms import Terms
@@ -16,11 +17,12 @@ class Remainder(NamedTuple):
     need: Need
     overdue: Overdue | None = None
     earlier_wh: int = 0
+    battery: Battery | None = None
 
 
 def note_shortfall(session: Session, now: float) -> None:
     """From the leaving time on, missing must-have energy is overdue, until it is in."""
-    need, done = session.need, session.metering.total_wh
+    need, done = session.need, session.metering.charged_wh
     short = need.must_wh - done > SLACK_WH and not session.car.full
     if now >= need.leave_at and short:
         session.overdue = Overdue(need.must_wh, need.must_price)
@@ -43,15 +45,16 @@ def ends_at(session: Session, terms: Terms | None) -> int:
 
 def remainder(session: Session, upcoming: Need, now: float) -> Remainder:
     """For the session that follows. `upcoming` is the profile's next need."""
-    done, overdue = session.metering.total_wh, session.overdue
+    done, overdue = session.metering.charged_wh, session.overdue
     since_plug_in = session.earlier_wh + done
     if session.need.leave_at > now and not session.need.holiday and not upcoming.holiday:
         need = session.need.after(done, SLACK_WH)
     else:
         need = upcoming.after(since_plug_in, SLACK_WH)
+    battery = Battery(session.battery.charge, session.battery.heard)
     if session.car.full or need.holiday:
-        return Remainder(replace(need, must_wh=0, extra_wh=0), None, since_plug_in)
+        return Remainder(replace(need, must_wh=0, extra_wh=0), None, since_plug_in, battery)
     if overdue is not None:
         missing = overdue.until_wh - done
         overdue = Overdue(missing, overdue.price) if missing > SLACK_WH else None
-    return Remainder(need, overdue, since_plug_in)
+    return Remainder(need, overdue, since_plug_in, battery)

@@ -6,10 +6,12 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from charger_agent.logic.appetite import Appetite
+from charger_agent.logic.battery import Battery
 from charger_agent.logic.car import CarWatch
 from charger_agent.logic.meter import MeterGuard
 from charger_agent.logic.profile import Need
 from charger_agent.logic.sensing import Senses
+from charger_agent.logic.sunshine import Sunshine
 from protocol.messages import Bill, Leg, Metering, Plan, Report, Target, Update
 
 SHORTEST_SLOT_SECONDS = 900
@@ -45,6 +47,7 @@ class Reason(StrEnum):
     FALLBACK = auto()
     WELCOME = auto()
     LAST_START = auto()
+    SOLAR = auto()
     SOON = auto()
     NO_PLAN = auto()
     LATER = auto()
@@ -54,7 +57,10 @@ class Reason(StrEnum):
 
     @property
     def outside_auction(self) -> bool:
-        return self in (Reason.CHARGE_NOW, Reason.FALLBACK, Reason.WELCOME, Reason.LAST_START)
+        return self in _OUTSIDE
+
+
+_OUTSIDE = (Reason.CHARGE_NOW, Reason.FALLBACK, Reason.WELCOME, Reason.LAST_START, Reason.SOLAR)
 
 
 class ChargeNow(Struct, frozen=True):
@@ -97,6 +103,7 @@ class Session(Struct, kw_only=True):
     overdue: Overdue | None = None
     earlier_wh: int = 0
     """What earlier sessions have put in since the car was plugged in."""
+    battery: Battery = field(default_factory=Battery)
     unplugged_at: int = 0
     reason: Reason = Reason.NO_PLAN
     charge_now: ChargeNow | None = None
@@ -120,6 +127,9 @@ class Session(Struct, kw_only=True):
     """The wallbox says that it offers nothing, though it was told to."""
     late_cause: Reason | None = None
     """The cause outside the auction of a charge that the meter has yet to show in full."""
+
+    sunshine: Sunshine | None = None
+    """None unless the car follows the home's own solar power."""
 
     share: SureShare | None = None
     """None while the street has no limit."""
@@ -181,6 +191,15 @@ class Session(Struct, kw_only=True):
         return bool(self.plan and self.report and self.plan.revision == self.report.revision)
 
     @property
+    def wanted_wh(self) -> int:
+        due = self.overdue.until_wh if self.overdue else 0
+        return max(due, self.need.must_wh + self.need.extra_wh)
+
+    @property
+    def reported_own_wh(self) -> int:
+        return self.sunshine.reported_wh if self.sunshine else 0
+
+    @property
     def leg(self) -> Leg | None:
         """The one that is running."""
         legs = self.metering.legs
@@ -196,6 +215,8 @@ class Session(Struct, kw_only=True):
         if self.plan is None or (report := self.report) is None:
             return None
         wanted = max(sum(d.wh for d in report.demands), report.overdue.wh if report.overdue else 0)
+        if self.sunshine:
+            wanted -= self.metering.own_wh - self.sunshine.reported_wh
         wanted = max(0, wanted - self.metering.latest.outside_wh)
         found = next((each for each in self.plan.targets if each.slot == slot), None)
         return replace(found, wh=wanted) if found and found.wh > wanted else found

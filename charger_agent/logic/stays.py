@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from charger_agent.logic import legs, rollover
 from charger_agent.logic.appetite import Appetite
+from charger_agent.logic.battery import Battery
 from charger_agent.logic.booking import record
 from charger_agent.logic.car import CarWatch
 from charger_agent.logic.home import Home
@@ -65,6 +66,9 @@ class Stays:
                 self._last_seen = MeterMark(latest.updated_at, raw_wh)
         else:
             self._last_seen = mark
+
+    def change_car(self, home: Home) -> None:
+        self._home, self._previous = home, None
 
     def forget_times(self) -> None:
         """The clock has been set, or nobody has looked for long."""
@@ -172,7 +176,7 @@ class Stays:
         opened.car = replace(session.car, wakes=0, trials=0)
         opened.appetite, opened.senses = replace(session.appetite), replace(session.senses)
         if wish is not None:
-            left_wh = wish.until_wh - session.metering.total_wh
+            left_wh = wish.until_wh - session.metering.charged_wh
             opened.charge_now = replace(wish, until_wh=left_wh)
 
     def _open_for_unseen_energy(
@@ -198,6 +202,7 @@ class Stays:
             need=rest.need,
             overdue=rest.overdue,
             earlier_wh=rest.earlier_wh,
+            battery=rest.battery or Battery(),
             metering=Metering(plugged_at=plugged_at, start_wh=meter_wh or 0, legs=()),
             meter=MeterGuard(now, anchored=meter_wh is not None),
             car=CarWatch(obeyed_at=now),
@@ -228,5 +233,5 @@ def _has_energy_to_come(session: Session, now: float) -> bool:
     if session.charge_now or now >= session.need.leave_at:
         return session.charge_now is not None
     if plan is None or not session.answered:
-        return session.need.must_wh > metering.total_wh + rollover.SLACK_WH
+        return session.need.must_wh > metering.charged_wh + rollover.SLACK_WH
     return plan.promised_wh > metering.auction_wh + rollover.SLACK_WH and not session.car.full

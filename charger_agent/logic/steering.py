@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from charger_agent.logic import causes, legs, street
+from charger_agent.logic import causes, legs, solar, street
 from charger_agent.logic.arbiter import Arbiter
 from charger_agent.logic.car import INTERRUPT_SECONDS
 from charger_agent.logic.command import Command
@@ -11,6 +11,7 @@ from charger_agent.logic.home import Home
 from charger_agent.logic.meter import FASTEST_WATTS
 from charger_agent.logic.sensing import SETTLE_SECONDS
 from charger_agent.logic.session import Reason, Session
+from charger_agent.logic.sunshine import Sun
 from charger_agent.logic.tenant import Access
 from hw.interfaces import IDLE_WATTS, MeterReading, Pilot
 
@@ -59,6 +60,7 @@ def steer(
     limit_w: float,
     time_lost: bool,
     access: Access | None = None,
+    sun: Sun | None = None,
 ) -> Command:
     car, wish, drawing = session.car, session.charge_now, is_drawing(state, meter)
     unread_wh = max(0, session.meter.unread_wh - _UNREAD_MARGIN_WH)
@@ -67,7 +69,7 @@ def steer(
     if session.withheld and not drawing:
         car.drew = car.full = False  # The car has had no say.
     if drawing and car.amps >= arbiter.top_amps:
-        car.measure(now, meter.power_w, session.metering.total_wh, home.wiring.watts(car.amps))
+        car.measure(now, meter.power_w, session.metering.charged_wh, home.wiring.watts(car.amps))
     if access is not None:
         session.appetite.see(now, car.amps, drawing, meter.power_w, home.wiring.volts)
         car.watts = session.appetite.content_watts or car.watts
@@ -78,6 +80,9 @@ def steer(
     session.watts = max(0, round(watts))
 
     session.drawing_since = (session.drawing_since or now) if drawing else None
+    sun_review_at = math.inf
+    if sun is not None or session.sunshine:
+        sun_review_at = solar.watch(arbiter, sun or Sun(), drawing, meter.power_w)
     command = arbiter.decide(state.plugged_in is None)
     reach_watts = arbiter.most_amps * arbiter.watts_per_amp if command.amps else 0
     if access is not None:
@@ -99,4 +104,5 @@ def steer(
         command = replace(woken, watts=command.watts, want=command.want)
     car.offer(now, command.amps)
     review_at = min(command.review_at, car.next_review(now), legs.next_review(session, now))
-    return replace(command, review_at=min(review_at, session.senses.next_review(now, drawing)))
+    review_at = min(review_at, sun_review_at, session.senses.next_review(now, drawing))
+    return replace(command, review_at=review_at)

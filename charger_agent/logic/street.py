@@ -6,26 +6,23 @@ The command keeps its reason while the car waits: it is the street that holds it
 import math
 from dataclasses import replace
 
+from charger_agent.logic import solar
 from charger_agent.logic.command import Command, Moment
 from charger_agent.logic.legs import car_watts
 from charger_agent.logic.session import Reason, SureShare
+from charger_agent.logic.sunshine import Sunshine
 from charger_agent.logic.tenant import Access
 from protocol.messages import Rank, Want
 
 WAITING_REVIEW_SECONDS = 60
 TRIAL_PATIENCE_SECONDS = 1800
 """For this long a trial waits for spare power. Then others give way: a deadline depends on it."""
-HIGH_VOLTAGE = 1.15
+UNLEASED_SECONDS = 2
+"""How long a car under a cloud waits for a lease. The meter and the car need the rest of ten."""
 
 
 def watts_per_amp(at: Moment) -> int:
-    """The most that an amp can come to: every phase, until the car has shown that it uses fewer."""
-    wiring, car = at.home.wiring, at.session.car
-    nominal = wiring.volts * min(wiring.phases, at.session.appetite.phases or wiring.phases)
-    measured = car.watts_per_amp or 0
-    # In steps of a hundredth, so that a voltage that wanders is no news.
-    high = 1.005 * nominal < measured <= HIGH_VOLTAGE * nominal
-    return math.ceil(nominal * (math.ceil(100 * measured / nominal) / 100 if high else 1))
+    return at.most_watts_per_amp(at.session.appetite)
 
 
 def sure_share(at: Moment, access: Access) -> SureShare:
@@ -41,8 +38,12 @@ def fit(at: Moment, command: Command, access: Access) -> Command:
         session.held_by_street, session.turn_at = False, None
         session.appetite.forget_offer()
         return command
-    want = _want(at, command)
-    amps = min(access.watts // want.watts_per_amp, want.most_amps)
+    if (seen := session.sunshine) and command.reason is Reason.SOLAR:
+        return _fit_solar(at, command, access, seen)
+    want, own_w = _want(at, command), 0
+    if seen and (access.watts >= want.least_amps * want.watts_per_amp or solar.is_up(at, seen)):
+        own_w = int(seen.steady_w)
+    amps = min((access.watts + own_w) // want.watts_per_amp, want.most_amps)
     if not access.street_full and access.watts != access.share.watts:
         amps = min(amps, want.amps)
     if amps < want.least_amps:
@@ -66,9 +67,34 @@ def fit(at: Moment, command: Command, access: Access) -> Command:
         amps=amps,
         review_at=min(at.now + seconds, session.appetite.next_review(at.now)),
         owed_watts=min(command.owed_watts, owed),
-        watts=amps * want.watts_per_amp,
+        watts=max(0, amps * want.watts_per_amp - own_w),
         want=want,
     )
+
+
+def _fit_solar(at: Moment, command: Command, access: Access, seen: Sunshine) -> Command:
+    """Own power needs no lease. What a cloud leaves to the grid does."""
+    at.session.held_by_street, at.session.turn_at = False, None
+    if seen.cloudy_since is None:
+        return command
+    step, amps = watts_per_amp(at), command.amps
+    unbroken = not at.session.car.may_pause(at.home.car)
+    want = Want(
+        rank=Rank.PLAN if unbroken else Rank.SPARE,
+        watts_per_amp=step,
+        least_amps=amps,
+        amps=amps,
+        most_amps=amps,
+        urgency_percent=0,
+        wh=amps * step * solar.CLOUD_SECONDS // 3600,
+        unbroken=unbroken,
+    )
+    watts, until = max(0, amps * step - int(seen.steady_w)), seen.cloudy_since + UNLEASED_SECONDS
+    if access.watts >= watts:
+        return replace(command, watts=watts, want=want)
+    if at.now < until:
+        return replace(command, review_at=min(command.review_at, until), watts=watts, want=want)
+    return Command(0, Reason.SOLAR, at.now + 1)
 
 
 def _want(at: Moment, command: Command) -> Want:

@@ -7,7 +7,7 @@ from charger_agent.logic.session import Session
 
 
 def wh_since_plug_in(session: Session) -> int:
-    return session.earlier_wh + session.metering.total_wh
+    return session.earlier_wh + session.metering.charged_wh
 
 
 def stay_need(session: Session) -> Need:
@@ -15,6 +15,8 @@ def stay_need(session: Session) -> Need:
     return replace(session.need, must_wh=session.earlier_wh + session.need.must_wh)
 
 
-def changed_need(session: Session, **changes: int) -> Need:
+def changed_need(session: Session, **changes: int | None) -> Need:
     """The session's need after a driver's changes, whose energies count from plug-in."""
+    if "must_wh" in changes:
+        changes.setdefault("percent", None)
     return replace(stay_need(session), **changes).after(session.earlier_wh)

@@ -62,7 +62,10 @@ async def _house(house: HouseSettings, broker: Broker, clock: Clock, seconds: fl
         return "house", False, str(error)
     shown = [] if reading.watts is None else [f"{reading.watts / 1000:.1f} kW"]
     shown += [f"L{phase} {amps:.1f} A" for phase, amps in enumerate(reading.amps, 1)]
-    return "house", True, f"{', '.join(shown)}, under a fuse of {house.fuse_amps} A"
+    if house.solar and reading.watts is None:
+        return "house", False, "house.solar needs the meter's watts, and it gives only amps"
+    shown += [f"under a fuse of {house.fuse_amps} A"] if house.fuse_amps else []
+    return "house", True, ", ".join(shown)
 
 
 async def _listening(what: str, broker: Broker, topic: str, seconds: float) -> Finding:

@@ -5,28 +5,37 @@ import io
 from collections.abc import Callable
 from datetime import datetime, timedelta
 from decimal import Decimal
-from itertools import groupby
 
 from aiohttp import web
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
+from charger_agent.car_wording import car_names, charge_notes
 from charger_agent.logic.agent import charge_now_wh
+from charger_agent.logic.aim import aimed, present_percent, told_charge
+from charger_agent.logic.battery import Battery
 from charger_agent.logic.legs import car_watts
 from charger_agent.logic.outlook import charge_now_price, outlook, quote
 from charger_agent.logic.profile import Preferences, departures, next_need
-from charger_agent.logic.requests import ChangeNeed, SetPreferences, StartCharging, StopCharging
+from charger_agent.logic.requests import (
+    ChangeNeed,
+    PickCar,
+    SetPreferences,
+    StartCharging,
+    StopCharging,
+)
 from charger_agent.logic.session import Phase, Session
 from charger_agent.logic.stays import REPLUG_SECONDS
 from charger_agent.logic.whole_stay import changed_need, stay_need, wh_since_plug_in
 from charger_agent.view import Controls
 from charger_agent.web import forms
+from charger_agent.web.months import month_of, months, totals
 from charger_agent.web.tonight import done_by, shortcuts, timeline
-from charger_agent.wording import doubt, month_name, reason, street_notice, warning
+from charger_agent.wording import doubt, reason, street_notice, warning
+from protocol.at_once import cost_at_once
 from protocol.billing import SMALLEST_LINE_WH, Statement
 from protocol.money import show
 from service.bill_view import check_label
 from service.language import _
-from service.local_format import when
 from service.local_time import DAY_NAMES, iso_utc
 from service.web.site import Site, csv_download
 
@@ -49,6 +58,7 @@ class DriverPages:
                 web.post("/need", self._need),
                 web.get("/charge-now", self._charge_now),
                 web.post("/charge-now", self._charge_now),
+                web.post("/car", self._pick_car),
                 web.get("/week", self._week),
                 web.post("/week", self._week),
                 web.get("/bills", self._bills),
@@ -72,6 +82,7 @@ class DriverPages:
         }
         shared |= {
             "preferences": agent.preferences,
+            "cars": car_names(agent.whole_home),
             "currency": agent.terms.currency if agent.terms else "",
         }
         status = 400 if problem and request.method == "POST" else 200
@@ -94,6 +105,11 @@ class DriverPages:
             "tonight",
             reason=reason(session),
             need=stay_need(session),
+            charge=list(
+                charge_notes(
+                    stay_need(session), session.battery, agent.home.car, wh_since_plug_in(session)
+                )
+            ),
             street=street_notice(session, zone, now),
             doubt=doubt(session.need.must_price, agent.terms),
             expected=expected,
@@ -106,17 +122,25 @@ class DriverPages:
     async def _need(self, request: web.Request) -> web.Response:
         given, view = await _fields(request), self._controls.snapshot()
         session, agent, zone = self._stay(given), view.agent, view.agent.home.zone
-        fields = forms.need_fields(stay_need(session), agent.preferences, zone) | given
+        fields = forms.need_fields(stay_need(session), agent.preferences, zone)
+        car = agent.home.car
+        slider = str(round(present_percent(session, car) or 0))
+        fields |= {"now_percent": slider, "slider_was": slider} | given
         today = datetime.fromtimestamp(view.now, zone).date()
         days = [today + timedelta(ahead) for ahead in range(forms.LONGEST_PLAN_DAYS + 1)]
         try:
             asked = forms.read_need(fields, agent.preferences, zone, view.now)
+            present = forms.read_present(fields) if "now_percent" in given else None
         except ValueError as error:
             return self._page(request, "need", str(error), fields=fields, days=days)
         need = changed_need(session, **asdict(asked))
         if request.method == "POST":
-            await self._controls.submit(ChangeNeed(session.id, need))
+            await self._controls.submit(ChangeNeed(session.id, need, present))
             return self._site.go_to("/")
+        charge = session.battery.charge if present is None else told_charge(session, present)
+        need = aimed(need, session, car, charge)
+        in_all = replace(need, must_wh=session.earlier_wh + need.must_wh)
+        notes = charge_notes(in_all, Battery(charge), car, wh_since_plug_in(session))
         quoted = quote(session, agent.home, need, view.now)
         warned = quoted and agent.terms and warning(quoted, need, agent.terms.currency)
         return self._page(
@@ -126,9 +150,16 @@ class DriverPages:
             days=days,
             need=need,
             quoted=quoted,
+            charge=list(notes),
             warning=warned,
             doubt=doubt(need.must_price, agent.terms),
         )
+
+    async def _pick_car(self, request: web.Request) -> web.Response:
+        given, agent = await _fields(request), self._controls.snapshot().agent
+        car = forms.read_car(given, len(agent.whole_home.cars), agent.preferences.car)
+        await self._controls.submit(PickCar(car))
+        return self._site.go_to("/")
 
     async def _charge_now(self, request: web.Request) -> web.Response:
         given, view = await _fields(request), self._controls.snapshot()
@@ -149,49 +180,57 @@ class DriverPages:
     async def _week(self, request: web.Request) -> web.Response:
         given, view = await _fields(request), self._controls.snapshot()
         agent, problem = view.agent, None
-        old, zone = agent.preferences, agent.home.zone
+        car = forms.read_car(given, len(agent.whole_home.cars), agent.preferences.car)
+        old, home = replace(agent.preferences, car=car), agent.whole_home.with_car(car)
         readers: dict[str, Callable[[], Preferences]] = {
             "week": lambda: forms.read_week(given, old),
-            "holiday": lambda: forms.read_holiday(given, old, zone, view.now),
+            "holiday": lambda: forms.read_holiday(given, old, home.zone, view.now),
             "units": lambda: forms.read_units(given, old),
         }
         if request.method == "POST" and given.get("form") in readers:
             try:
                 await self._controls.submit(SetPreferences(readers[given["form"]]()))
-                return self._site.go_to("/week?saved=1")
+                return self._site.go_to(
+                    "/week?saved=1" + f"&car={car}" * (car != agent.preferences.car)
+                )
             except ValueError as error:
                 problem = str(error)
-        week, fields = departures(agent.home.profile, old), {}
+        week, fields = departures(home.profile, old), {}
         for number, day in enumerate(DAY_NAMES):
             own = next((each for each in week if each.weekday == number), None)
             fields[f"{day}_by"] = f"{own.minute // 60 % 24:02}:{own.minute % 60:02}" if own else ""
             fields |= forms.wish_fields(own or week[0], old, f"{day}_")
         question = doubt(max(each.must_price for each in week), agent.terms)
         return self._page(
-            request, "week", problem, fields=fields | given, days=forms.day_names(), doubt=question
+            request,
+            "week",
+            problem,
+            fields=fields | given,
+            days=forms.day_names(),
+            doubt=question,
+            car=car,
+            in_percent=bool(home.car.battery_kwh),
         )
 
     async def _bills(self, request: web.Request) -> web.Response:
         view = self._controls.snapshot()
         year = view.store.statements(since=int(view.now) - HISTORY_SECONDS)[::-1]
-        months = groupby(
-            year, lambda s: when(s.bill.metering.left_at or 0, view.agent.home.zone, "%B %Y")
-        )
         waiting = sum(
-            each.ended and each.metering.total_wh >= SMALLEST_LINE_WH
+            each.ended and each.metering.charged_wh >= SMALLEST_LINE_WH
             for each in view.agent.sessions.values()
         )
-        earned = [(month_name(each.month), each.amount) for each in view.agent.dividends]
-        listed = [(month, list(statements)) for month, statements in months]
+        listed = months(year, view.agent.dividends.months, view.agent.home.zone, view.now)
         return self._page(
-            request, "bills", year=year, months=listed, waiting=waiting, dividends=earned
+            request, "bills", year=year, totals=totals(year), months=listed, waiting=waiting
         )
 
     async def _bill(self, request: web.Request) -> web.Response:
-        found = self._controls.snapshot().store.statement(request.match_info["session"])
+        view = self._controls.snapshot()
+        found = view.store.statement(request.match_info["session"])
         if found is None:
             raise web.HTTPNotFound(text=_("There is no such bill."))
-        return self._page(request, "bill", found=found)
+        month = month_of(found, view.agent.dividends.months, view.agent.home.zone, view.now)
+        return self._page(request, "bill", found=found, at_once=cost_at_once(found), month=month)
 
     async def _bills_csv(self, request: web.Request) -> web.Response:
         writer = csv.writer(text := io.StringIO())

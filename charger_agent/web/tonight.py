@@ -71,7 +71,9 @@ def _planned_slots(
 
 
 def _charged_at(session: Session, wish: ChargeNow, home: Home, now: float) -> int:
-    return int(now + 3600 * (wish.until_wh - session.metering.total_wh) / car_watts(session, home))
+    return int(
+        now + 3600 * (wish.until_wh - session.metering.charged_wh) / car_watts(session, home)
+    )
 
 
 def done_by(session: Session, expected: Outlook, home: Home, now: float) -> int | None:
@@ -100,7 +102,7 @@ def shortcuts(
         _("1 hour earlier"): replace(need, leave_at=need.leave_at - 3600),
         _("1 hour later"): replace(need, leave_at=need.leave_at + 3600),
         f"+{preferences.shown(more_wh):.0f} {_(preferences.unit)}": replace(
-            need, must_wh=need.must_wh + more_wh
+            need, must_wh=need.must_wh + more_wh, percent=None
         ),
     }
     if expected.shortage is Shortage.PRICE and expected.enough_price is not None and session.plan:

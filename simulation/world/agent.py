@@ -6,7 +6,7 @@ from charger_agent.desk import AgentDesk, Uptime
 from charger_agent.logic.arbiter import Command
 from charger_agent.logic.home import Home
 from charger_agent.store import Store
-from hw.interfaces import MeterReading, Pilot
+from hw.interfaces import HouseReading, MeterReading, Pilot
 from protocol.messages import Down
 from protocol.wire import decode_down
 from simulation.world.network import Network, VirtualLink
@@ -32,12 +32,17 @@ class AgentProcess:
         self.desk.greet(wall)
 
     def cycle(
-        self, wall: float, state: Pilot, reading: MeterReading, limit_w: float
+        self,
+        wall: float,
+        state: Pilot,
+        reading: MeterReading,
+        limit_w: float,
+        house: HouseReading | None = None,
     ) -> Command | None:
         messages, self._inbox = self._inbox, []
         for message in messages:
             self.desk.receive(wall, message)
-        return self.desk.cycle(wall, state, reading, limit_w, None)
+        return self.desk.cycle(wall, state, reading, limit_w, None, house=house)
 
     def _on_message(self, topic: str, payload: bytes) -> None:
         self._inbox.append(message := decode_down(topic, payload))

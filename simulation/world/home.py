@@ -6,6 +6,8 @@ from itertools import zip_longest
 
 from charger_agent.fuse import FuseGuard
 from charger_agent.logic.arbiter import Command
+from charger_agent.notify.teller import Notice, Teller
+from charger_agent.view import Snapshot
 from hw.interfaces import HouseReading, MeterReading
 from hw.sim.car import Car
 from hw.sim.wallbox import Wallbox
@@ -25,7 +27,8 @@ RESTART_SECONDS = 30
 
 
 def read_meter(box: Wallbox) -> MeterReading:
-    return MeterReading(box.shown_wh, box.power_w)
+    wh, watts, car = box.shown_wh, box.power_w, box.car
+    return MeterReading(wh, watts, percent=round(car.percent) if car and car.tells_charge else None)
 
 
 class SimulatedHome:
@@ -42,6 +45,8 @@ class SimulatedHome:
         self.on_message: list[Callable[[Down], None]] = []
         self.on_command: list[Callable[[Command], None]] = []
         self.process: AgentProcess | None = None
+        self.notifications: list[Notice] = []
+        self._teller: Teller | None = None
         self.online = True
         self._asks: list[Ask] = []
         self._alarm = Alarm(self._events, self._cycle)
@@ -85,7 +90,7 @@ class SimulatedHome:
     def load_house(self, watts: HouseLoad) -> None:
         self._house_w = watts
         self.house_power.note(self._events.now, sum(watts) if isinstance(watts, tuple) else watts)
-        if self.fuse:
+        if self.fuse or (self.process and self.setup.home.solar):
             self.wake()
 
     def set_house_meter(self, works: bool) -> None:
@@ -121,6 +126,8 @@ class SimulatedHome:
             self.name, self.setup.home, self.store, self._network, self._hear, self
         )
         self.process.desk.tenant.hold_seconds = WATCHDOG_SECONDS
+        if self.setup.notify:
+            self._teller = Teller(self.setup.notify, self.store, self.setup.language)
         if fuse := self.setup.fuse:
             self.fuse = FuseGuard(fuse, self.setup.home.wiring, self._events.now)
         self._offered = None
@@ -144,10 +151,11 @@ class SimulatedHome:
             return
         now, box, setup = self._events.now, self.wallbox, self.setup
         reading, limit_w, fuse = self.read(box), setup.limit_w, self.fuse
+        house = self._read_house() if fuse or setup.home.solar else None
         if fuse:
-            limit_w = min(limit_w, fuse.limit_w(now, self._read_house(), box.state, reading))
+            limit_w = min(limit_w, fuse.limit_w(now, house, box.state, reading))
         try:
-            command = process.cycle(now + self.clock_error, box.state, reading, limit_w)
+            command = process.cycle(now + self.clock_error, box.state, reading, limit_w, house)
         except CrashError:
             self.agent_off()
             self._restart.set(now + RESTART_SECONDS)
@@ -166,18 +174,28 @@ class SimulatedHome:
             fuse.note_offer(now, command.amps)
             noticing = not self._house_meter_works and not fuse.trouble
             due = min(due, fuse.review_at, now + RESPONSE_SECONDS if noticing else math.inf)
+        if self._teller:
+            due = min(due, now + self._tell(self._teller, process))
         if due <= now:
             due = now + RESPONSE_SECONDS
         if command.amps != self._offered:
             due, self._offered = min(due, now + RESPONSE_SECONDS), command.amps
         self._alarm.set(now if self._asks and self._leave_request(now) else due)
 
+    def _tell(self, teller: Teller, process: AgentProcess) -> float:
+        """Returns the seconds until it must look again."""
+        desk = process.desk
+        now = self._events.now + self.clock_error + desk.time.offset
+        view = Snapshot(now, desk.agent, self.store, desk.wallbox_answers, desk.trouble, None)
+        self.notifications += teller.look(view)
+        return teller.review_at - now
+
     def _read_house(self) -> HouseReading | None:
         """The car is on the first phases."""
         if not self._house_meter_works:
             return None
-        load, car, fuse = self._house_w, self.wallbox.car, self.setup.fuse
-        car_w = self.wallbox.power_w if fuse and fuse.includes_car else 0
+        load, car, meter = self._house_w, self.wallbox.car, self.setup.fuse or self.setup.home.solar
+        car_w = self.wallbox.power_w if meter and meter.includes_car else 0
         if not isinstance(load, tuple):
             return HouseReading(load + car_w)
         phases = car.phases if car else 1
