@@ -8,9 +8,10 @@ from typing import Annotated, TypeVar
 import typer
 
 from charger_agent.logic.agent import charge_now_wh
+from charger_agent.logic.battery import parse_percent
 from charger_agent.logic.outlook import charge_now_price
-from charger_agent.logic.profile import parse_kwh
-from charger_agent.logic.requests import ChangeNeed, StartCharging, StopCharging
+from charger_agent.logic.profile import Preferences, parse_kwh
+from charger_agent.logic.requests import ChangeNeed, PickCar, StartCharging, StopCharging
 from charger_agent.logic.session import Phase, Session
 from charger_agent.logic.whole_stay import changed_need
 from charger_agent.run import DEFAULT_SETTINGS, run_agent
@@ -27,10 +28,12 @@ from protocol.terms import Terms
 from service.bill_view import bill_view, remarks
 from service.clock import open_clock
 from service.command_line import new_app
+from service.language import _, speaking
+from service.local_format import digits
 from service.local_time import TimeOfDay, show_time
 from service.private import password_in
 from service.settings import load_settings
-from service.terminal import console, kwh, table
+from service.terminal import console, kwh, printable, table
 
 T = TypeVar("T")
 
@@ -65,6 +68,8 @@ def need(
     up_to: Annotated[str | None, typer.Option(help="The most to pay for a kWh of it.")] = None,
     extra_kwh: Annotated[str | None, typer.Option(help="More energy, if it is cheap.")] = None,
     extra_up_to: Annotated[str | None, typer.Option(help="The most for a kWh of that.")] = None,
+    percent: Annotated[str | None, typer.Option(help="Must-have charge of the battery.")] = None,
+    now_percent: Annotated[str | None, typer.Option(help="The battery's charge now.")] = None,
 ) -> None:
     """Change the leaving time or the need, for this stay only."""
     with _opened(path) as (settings, store, now):
@@ -75,8 +80,14 @@ def need(
             "must_price": _option("--up-to", up_to, Amount.parse),
             "extra_wh": _option("--extra-kwh", extra_kwh, parse_kwh),
             "extra_price": _option("--extra-up-to", extra_up_to, Amount.parse),
+            "percent": _option("--percent", percent, parse_percent),
         }
-        if not (changes := {key: int(new) for key, new in asked.items() if new is not None}):
+        present = _option("--now-percent", now_percent, parse_percent)
+        car = settings.home.with_car((store.fact(Preferences) or Preferences()).car).car
+        if (percent or now_percent) and not car.battery_kwh:
+            raise InputError("a percentage needs the car's `battery_kwh` in the settings")
+        changes = {key: int(new) for key, new in asked.items() if new is not None}
+        if not changes and present is None:
             raise InputError("say what to change, such as --by 06:30 or --kwh 12")
         try:
             changed = changed_need(session, **changes, holiday=False)
@@ -86,13 +97,39 @@ def need(
             raise InputError("--extra-kwh: also give --extra-up-to, the most to pay for it")
         if changed.leave_at <= now:
             raise InputError("--by: the leaving time has passed, so give a new one")
-        store.leave_request(ChangeNeed(session.id, changed))
+        store.leave_request(ChangeNeed(session.id, changed, present))
         terms = store.fact(Terms)
     print("Changed, from now on. `fairplug-agent status` shows the new quote.")
-    if "must_wh" in changes:
+    charge = session.battery.charge
+    if changed.percent is not None and present is None and not (charge and charge.dated):
+        instead = (session.earlier_wh + changed.must_wh) / 1000
+        print(f"The car's charge is not known, so {instead:g} kWh stand in. Give --now-percent.")
+    elif "must_wh" in changes and changed.percent is None:
         print(f"The {changes['must_wh'] / 1000:g} kWh count from plug-in, with what is in already.")
     if up_to and (question := doubt(changed.must_price, terms)):
         print(question)
+
+
+@app.command()
+def car(
+    name: Annotated[str | None, typer.Argument(help="Its name, or 1 or 2.")] = None,
+    path: SettingsFile = DEFAULT_SETTINGS,
+) -> None:
+    """Pick which of two cars is charged from now on, or list them."""
+    with _opened(path) as (settings, store, _):
+        names = [each.name or f"Car {n}" for n, each in enumerate(settings.home.cars, 1)]
+        if name is None:
+            picked = min((store.fact(Preferences) or Preferences()).car, len(names) - 1)
+            for number, each in enumerate(names):
+                print(number + 1, printable(each) + " (picked)" * (number == picked))
+            return
+        known = {str(number + 1): number for number in range(len(names))}
+        known |= {each.casefold(): number for number, each in enumerate(names)}
+        if (found := known.get(name.casefold())) is None:
+            raise InputError(f"there is no car {name!r}: choose from {', '.join(names)}")
+        _status(settings)
+        store.leave_request(PickCar(found))
+    print(f"Picked {printable(names[found])}, with its own week.")
 
 
 @app.command()
@@ -101,26 +138,30 @@ def charge_now(
     kwh: Annotated[str | None, typer.Option(help="Default: the must-have energy left.")] = None,
     stop: Annotated[bool, typer.Option("--stop", help="Go back to the plan.")] = False,
 ) -> None:
-    """Charge at once, outside the auction. It ends by itself."""
+    """Charge at once, outside the plan. It ends by itself."""
     with _opened(path) as (settings, store, now):
         session = _stay(settings, store)
         if stop:
             store.leave_request(StopCharging(session.id))
-            print("Back to the plan.")
+            print(_("Back to the plan."))
             return
         wh = charge_now_wh(session) if kwh is None else _option("--kwh", kwh, parse_kwh)
         if not wh:
             raise InputError("--kwh: must be above zero")
         store.leave_request(StartCharging(session.id, wh))
-        price = "the operator's standard rate or more"
+        price = _("the operator's standard rate or more")
         if terms := store.fact(Terms):
             per_kwh = show(charge_now_price(session, terms, now), terms.currency, 2)
-            price = f"{per_kwh} {terms.currency} a kWh at the moment"
-        print(f"Charging {wh / 1000:g} kWh now, at {price}.")
+            price = _("{price} a kWh at the moment", price=f"{digits(per_kwh)} {terms.currency}")
+        print(_("Charging {kwh} kWh now, at {price}.", kwh=digits(wh / 1000, "g"), price=price))
         if notice := street_notice(session, settings.timezone, now):
-            print(notice, "Charge now goes ahead of planned charging: see `fairplug-agent status`.")
+            print(
+                notice, _("Charge now goes ahead of planned charging: see `fairplug-agent status`.")
+            )
         elif session.share is not None:
-            print("If the street is full, the car takes turns: `fairplug-agent status` says when.")
+            print(
+                _("If the street is full, the car takes turns: `fairplug-agent status` says when.")
+            )
 
 
 @app.command()
@@ -132,6 +173,7 @@ def pair(
     if (web := load_settings(path, AgentSettings).web) is None:
         raise InputError(f"{path} has no `web` section, so there is no page")
     print(password_in(web.password_file, renew=new))
+    typer.echo(f"Enter it at {web.url}", err=True)
 
 
 @app.command()
@@ -145,7 +187,7 @@ def bills(
         if session is not None:
             if (found := store.statement(session)) is None:
                 raise InputError(f"there is no bill for session {session!r}")
-            console().print(bill_view(found, zone))
+            console().print(bill_view(found, zone, detailed=False))
             return
         rows = [
             (

@@ -1,6 +1,7 @@
 """The agent's eyes and hands: reading the devices, carrying commands out, and what went wrong."""
 
 import contextlib
+from dataclasses import replace
 
 from charger_agent.logic.arbiter import Command
 from charger_agent.logic.steering import is_drawing
@@ -11,7 +12,8 @@ REASSERT_SECONDS = 30
 
 
 class Hardware:
-    def __init__(self, charger: Charger, meter: Meter) -> None:
+    def __init__(self, charger: Charger, meter: Meter, wants_percent: bool = False) -> None:
+        charger.wants_percent = wants_percent
         self._charger, self._meter = charger, meter
         self._offered: int | None = None
         self._offered_at = 0.0
@@ -49,6 +51,7 @@ class Hardware:
             self._troubles["meter unreadable"] = str(error)
         try:
             state = await self._charger.state()
+            reading = replace(reading, percent=self._charger.percent)
             self._drawing = is_drawing(state, reading)
         except DeviceError as error:
             self._troubles["wallbox unreachable"], self._offered = str(error), None

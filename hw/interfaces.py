@@ -40,6 +40,8 @@ class MeterReading:
     power_w: float | None
     taken_at: float | None = None
     """When the counter showed `energy_wh`, by our clock. None is just now."""
+    percent: float | None = None
+    """The car's charge, where the wallbox tells it."""
 
     @classmethod
     def checked(
@@ -77,6 +79,10 @@ class Charger(ABC):
     """What the box says is wrong, if it says more than state E or F."""
     warning: str | None = None
     """Something that its installer should know, though it still works."""
+    wants_percent = False
+    """Set by the agent: the box is to be asked for the car's charge."""
+    percent: float | None = None
+    """The car's charge at the last `state`, if the box tells it."""
     withholding = False
     """At the last `state`, the box said that it is the one that offers nothing, not the car."""
 

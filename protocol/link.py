@@ -41,7 +41,9 @@ class Link:
         will: tuple[str, bytes] | None = None,
         may_send: Callable[[str], bool] = lambda charger: True,
         has_unread: Callable[[str], bool] = lambda charger: False,
+        on_retained: Callable[[str, bytes], None] = lambda topic, payload: None,
     ) -> None:
+        self._on_retained = on_retained
         self._will, self._may_send, self._has_unread = will, may_send, has_unread
         self._broker, self._role, self._subscription = broker, role, subscription
         self._on_message, self._on_connect = on_message, on_connect
@@ -133,6 +135,8 @@ class Link:
                 if not message.retain:
                     self._heard += 1
                     self._on_message(message.topic.value, message.payload)
+                else:
+                    self._on_retained(message.topic.value, message.payload)
 
     async def _publish(self, client: aiomqtt.Client) -> None:
         async def one(charger: str | None, topic: str, payload: bytes, retain: bool) -> None:

@@ -20,6 +20,8 @@ class Wish(Section, frozen=True, kw_only=True):
     kwh: Annotated[float, Meta(ge=0, le=MOST_KWH)]
     up_to: Amount
     """The most that the driver would pay for a kWh."""
+    percent: Annotated[int, Meta(ge=1, le=100)] | None = None
+    """Of the battery. `kwh` then stands in while the car's charge is not known."""
 
 
 class Habit(Section, frozen=True, kw_only=True):
@@ -32,6 +34,8 @@ class Habit(Section, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         if self.extra and self.extra.up_to > self.must.up_to:
             raise ValueError("extra.up_to is above must.up_to: values must not rise")
+        if self.extra and self.extra.percent:
+            raise ValueError("only `must` takes a percent")
 
 
 class Need(Struct, frozen=True, kw_only=True):
@@ -43,6 +47,8 @@ class Need(Struct, frozen=True, kw_only=True):
     extra_wh: int = 0
     extra_price: int = 0
     holiday: bool = False
+    percent: int | None = None
+    """What `must_wh` is worked out from, once the car's charge is known."""
 
     def __post_init__(self) -> None:
         if self.extra_wh and self.extra_price > self.must_price:
@@ -75,6 +81,7 @@ class Departure(Struct, frozen=True, kw_only=True):
     must_price: int
     extra_wh: int = 0
     extra_price: int = 0
+    percent: int | None = None
 
 
 class Preferences(Struct, frozen=True, kw_only=True):
@@ -85,13 +92,20 @@ class Preferences(Struct, frozen=True, kw_only=True):
     paused_until: int = 0
     unit: Literal["kWh", "km", "miles"] = "kWh"
     distance_per_kwh: float = 6
+    car: int = 0
+    """The one that is picked: 0, or 1 for the second."""
+    second_week: tuple[Departure, ...] = ()
+
+    def with_week(self, week: tuple[Departure, ...]) -> Self:
+        """For the car that is picked."""
+        return replace(self, second_week=week) if self.car else replace(self, week=week)
 
     def shown(self, wh: float) -> float:
         return wh / 1000 * (1 if self.unit == "kWh" else self.distance_per_kwh)
 
 
 def departures(profile: Sequence[Habit], preferences: Preferences) -> Sequence[Departure]:
-    return preferences.week or [
+    return (preferences.second_week if preferences.car else preferences.week) or [
         Departure(
             weekday=weekday,
             minute=int(habit.by),
@@ -99,6 +113,7 @@ def departures(profile: Sequence[Habit], preferences: Preferences) -> Sequence[D
             must_price=int(habit.must.up_to),
             extra_wh=round(habit.extra.kwh * 1000) if habit.extra else 0,
             extra_price=int(habit.extra.up_to) if habit.extra else 0,
+            percent=habit.must.percent,
         )
         for habit in profile
         for weekday in habit.days
@@ -117,9 +132,16 @@ def next_need(profile: Sequence[Habit], preferences: Preferences, zone: tzinfo, 
     leave_at, first = min((each for each in coming if each[0] > now), key=lambda each: each[0])
     prices = {"must_price": first.must_price, "extra_price": first.extra_price}
     if now < preferences.paused_until:
-        return Need(leave_at=preferences.paused_until, must_wh=0, **prices, holiday=True)
+        return Need(
+            leave_at=preferences.paused_until, must_wh=0, **prices, holiday=True, percent=None
+        )
     return Need(
-        leave_at=leave_at, must_wh=first.must_wh, extra_wh=first.extra_wh, **prices, holiday=False
+        leave_at=leave_at,
+        must_wh=first.must_wh,
+        extra_wh=first.extra_wh,
+        **prices,
+        holiday=False,
+        percent=first.percent,
     )
 
 

@@ -17,10 +17,16 @@ class StopCharging(Struct, frozen=True, tag="stop_charge_now"):
 class ChangeNeed(Struct, frozen=True, tag="change_need"):
     session: str
     need: Need
+    now_percent: int | None = None
+    """The car's charge, if the driver has told it."""
+
+
+class PickCar(Struct, frozen=True, tag="pick_car"):
+    car: int
 
 
 class SetPreferences(Struct, frozen=True, tag="set_preferences"):
     preferences: Preferences
 
 
-Request = StartCharging | StopCharging | ChangeNeed | SetPreferences
+Request = StartCharging | StopCharging | ChangeNeed | PickCar | SetPreferences

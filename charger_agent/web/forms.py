@@ -1,14 +1,16 @@
 """Between the fields of the driver's forms and the logic's numbers. Errors name the field."""
 
+import unicodedata
 from collections.abc import Callable, Mapping
 from datetime import date, timedelta, tzinfo
 from typing import TypeVar
 
 from msgspec.structs import replace
 
+from charger_agent.logic.battery import parse_percent
 from charger_agent.logic.profile import MOST_KWH, Departure, Need, Preferences
 from protocol.money import Amount, parse_number, to_decimal
-from service.language import _
+from service.language import _, mark
 from service.local_format import calendar, digits
 from service.local_time import DAY_NAMES, TimeOfDay, show_time
 
@@ -16,12 +18,21 @@ T = TypeVar("T")
 Fields = Mapping[str, str]
 
 LONGEST_PLAN_DAYS = 7
+WEEKDAYS = DAY_NAMES[:5]
+_EXPECTED: dict[object, str] = {
+    date.fromisoformat: mark("give a date such as 2025-12-31"),
+    TimeOfDay.parse: mark("give a 24-hour time such as 07:30"),
+}
+
+
+class RangeError(ValueError):
+    """Its text is already in the driver's words."""
 
 
 def day_names() -> dict[str, str]:
     """Each day's key in the week's form, with its name."""
     monday = date(2024, 1, 1)
-    return {day: calendar(monday + timedelta(n), "%a") for n, day in enumerate(DAY_NAMES)}
+    return {day: calendar(monday + timedelta(n), "%A").title() for n, day in enumerate(DAY_NAMES)}
 
 
 def wish_fields(
@@ -32,6 +43,7 @@ def wish_fields(
         f"{prefix}must_price": digits(to_decimal(wish.must_price), "f"),
         f"{prefix}extra": digits(round(preferences.shown(wish.extra_wh), 3), "g"),
         f"{prefix}extra_price": digits(to_decimal(wish.extra_price), "f"),
+        f"{prefix}percent": "" if wish.percent is None else str(wish.percent),
     }
 
 
@@ -47,10 +59,30 @@ def read_need(fields: Fields, preferences: Preferences, zone: tzinfo, now: float
     leave_at = _field(fields, "by", _("Leaving at"), TimeOfDay.parse).on(day, zone)
     if not now < leave_at <= now + timedelta(LONGEST_PLAN_DAYS + 1).total_seconds():
         raise ValueError(_("Leaving at: choose a time that is still to come, within a week."))
-    return Need(leave_at=leave_at, holiday=False, **_wishes(fields, preferences, "", ""))
+    wishes = _wishes(fields, preferences, "", "")
+    percent = _percent(fields, "percent", _("Charge to (%)"))
+    return Need(leave_at=leave_at, holiday=False, percent=percent, **wishes)
+
+
+def read_present(fields: Fields) -> int | None:
+    """The car's charge, if the driver has moved the slider: it is sent either way."""
+    if fields.get("now_percent") == fields.get("slider_was"):
+        return None
+    return _percent(fields, "now_percent", _("Battery now"))
+
+
+def read_car(fields: Fields, cars: int, picked: int) -> int:
+    return {str(number): number for number in range(cars)}.get(fields.get("car", ""), picked)
 
 
 def read_week(fields: Fields, preferences: Preferences) -> Preferences:
+    if fields.get("same_weekdays"):
+        monday = {
+            key.removeprefix(DAY_NAMES[0]): text
+            for key, text in fields.items()
+            if key.startswith(f"{DAY_NAMES[0]}_")
+        }
+        fields = {**fields, **{day + key: monday[key] for day in WEEKDAYS for key in monday}}
     week = [
         Departure(
             weekday=number,
@@ -58,13 +90,14 @@ def read_week(fields: Fields, preferences: Preferences) -> Preferences:
                 _field(fields, f"{day}_by", _("{day}, leaving at", day=name), TimeOfDay.parse)
             ),
             **_wishes(fields, preferences, f"{day}_", f"{name}: "),
+            percent=_percent(fields, f"{day}_percent", f"{name}: " + _("Charge to (%)")),
         )
         for number, (day, name) in enumerate(day_names().items())
         if fields.get(f"{day}_by")
     ]
     if not week:
         raise ValueError(_("Give a leaving time for at least one day."))
-    return replace(preferences, week=tuple(week))
+    return preferences.with_week(tuple(week))
 
 
 def read_holiday(fields: Fields, preferences: Preferences, zone: tzinfo, now: float) -> Preferences:
@@ -88,7 +121,8 @@ def _wishes(fields: Fields, preferences: Preferences, prefix: str, place: str) -
     def energy(text: str) -> int:
         wh = 1000 * float(parse_number(text or "0")) / preferences.shown(1000)
         if not 0 <= wh <= 1000 * MOST_KWH:
-            raise ValueError(f"give 0 to {preferences.shown(1000 * MOST_KWH):g} {preferences.unit}")
+            most = digits(preferences.shown(1000 * MOST_KWH), "g")
+            raise RangeError(_("give 0 to {most} {unit}", most=most, unit=_(preferences.unit)))
         return round(wh)
 
     def price(text: str) -> int:
@@ -107,8 +141,20 @@ def _wishes(fields: Fields, preferences: Preferences, prefix: str, place: str) -
     return wishes
 
 
+def _percent(fields: Fields, name: str, label: str) -> int | None:
+    text = fields.get(name, "").strip().replace(",", ".")
+    try:
+        return parse_percent(text) if text else None
+    except ValueError:
+        raise ValueError(_("{field}: give a number from 0 to 100.", field=label)) from None
+
+
 def _field(fields: Fields, name: str, label: str, parse: Callable[[str], T]) -> T:
     try:
-        return parse(fields.get(name, "").strip().replace(",", "."))
-    except ValueError as error:
-        raise ValueError(f"{label}: {error}.") from None
+        # A Japanese keyboard types full-width digits.
+        return parse(unicodedata.normalize("NFKC", fields.get(name, "")).strip().replace(",", "."))
+    except RangeError as error:
+        advice = str(error)
+    except ValueError:
+        advice = _(_EXPECTED.get(parse, mark("give a number such as 12.5")))
+    raise ValueError(_("{field}: {advice}.", field=label, advice=advice))

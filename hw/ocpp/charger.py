@@ -72,6 +72,9 @@ class OcppCharger(Charger):
                 answer = await line.attempt(dialect.ask_rate_units())
                 line.watts = dialect.rate_units(answer).strip().lower() in ("power", "w")
                 line.top_level, line.chores = dialect.top_level(answer), dialect.setup()
+                if self.wants_percent:
+                    # On its own, as a box that knows no SoC rejects the whole list.
+                    line.chores.append(dialect.ask_for_charge())
                 if self._line is not line:
                     return
                 self._steering.arrive(booted=booted)
@@ -86,7 +89,7 @@ class OcppCharger(Charger):
     async def state(self) -> Pilot:
         station = self.station
         await self._settle()
-        self.fault = station.station_fault or station.fault
+        self.fault, self.percent = station.station_fault or station.fault, station.percent
         if station.station_fault:
             return Pilot.F
         if station.state is None:

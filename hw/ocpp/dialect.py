@@ -44,6 +44,10 @@ class Dialect(ABC):
         """What makes the box tell its state, if it can."""
 
     @abstractmethod
+    def ask_for_charge(self) -> Call:
+        """Add the car's charge to what is sampled."""
+
+    @abstractmethod
     def setup(self) -> list[Call]:
         """Any of these may be refused."""
 

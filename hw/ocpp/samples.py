@@ -18,6 +18,8 @@ class Samples:
     power_w: float | None
     stamp: float | None = None
     """The newest timestamp, by the box's clock."""
+    percent: float | None = None
+    """The car's charge."""
 
 
 def read_samples(meter_values: object) -> Samples:
@@ -35,7 +37,18 @@ def read_samples(meter_values: object) -> Samples:
         if (watts := _total(present, POWER)) is not None:
             power = watts
     stamps = [each for group in groups if (each := read_stamp(group.get("timestamp")))]
-    return Samples(energy, begin, power, max(stamps, default=None))
+    return Samples(energy, begin, power, max(stamps, default=None), _percent(groups))
+
+
+def _percent(groups: list[Payload]) -> float | None:
+    """The newest. A box that cannot know it sends 0."""
+    told = [
+        number(each.get("value"))
+        for group in groups
+        for each in mappings(group.get("sampledValue"))
+        if str(each.get("measurand")).lower() == "soc"
+    ]
+    return next((each for each in reversed(told) if each and 0 < each <= 100), None)
 
 
 def read_stamp(text: object) -> float | None:

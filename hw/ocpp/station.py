@@ -44,6 +44,8 @@ class Station:
     """Whether the whole station is out of service."""
     stays: int = 0
     """How many cars have left."""
+    percent: float | None = None
+    """The charge of the car that is here."""
     metered: bool = False
     flow: Flow = field(default_factory=Flow)
     clock: BoxClock = field(init=False)
@@ -138,6 +140,7 @@ class Station:
     def set_state(self, state: Pilot, status: str, fault: str | None = None) -> None:
         if status != self.status:
             self.status_at, self.flow.rises = self.now(), 0
+        self.percent = None if state is Pilot.A else self.percent
         self.stays += state is Pilot.A and self.state not in (None, Pilot.A)
         if state is not Pilot.C:
             self.flow.sample(0, self.now())  # Many boxes stop reporting instead.
@@ -206,6 +209,8 @@ class Station:
             return
         if fresh:
             self._weigh(samples, transaction)
+            if samples.percent and self.state is not Pilot.A and not whole_station:
+                self.percent = samples.percent
         superseded = at < min(now, self.status_at) - 1 or (overtaken and at < self.flow.at)
         if samples.power_w is not None and not superseded and self.state is not Pilot.A:
             # A counter that goes on rising outweighs a power that is always zero.

@@ -113,6 +113,12 @@ class Version16(Dialect):
         where = {"connectorId": self.station.connector}
         return [("TriggerMessage", {"requestedMessage": "StatusNotification", **where})]
 
+    def ask_for_charge(self) -> Call:
+        return "ChangeConfiguration", {
+            "key": "MeterValuesSampledData",
+            "value": f"{MEASURANDS},SoC",
+        }
+
     def setup(self) -> list[Call]:
         settings = {
             "MeterValuesSampledData": MEASURANDS,

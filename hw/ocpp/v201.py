@@ -127,6 +127,14 @@ class Version201(Dialect):
     def enquiries(self) -> list[Call]:
         return [self._trigger("StatusNotification"), self._trigger("TransactionEvent")]
 
+    def ask_for_charge(self) -> Call:
+        wanted = {
+            "component": {"name": "SampledDataCtrlr"},
+            "variable": {"name": "TxUpdatedMeasurands"},
+            "attributeValue": f"{MEASURANDS},SoC",
+        }
+        return "SetVariables", {"setVariableData": [wanted]}
+
     def setup(self) -> list[Call]:
         settings = {"TxUpdatedMeasurands": MEASURANDS, "TxUpdatedInterval": SAMPLE_SECONDS}
         variables = [

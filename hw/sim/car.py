@@ -25,6 +25,11 @@ class Car:
     asleep: bool = False
     pauses: int = 0
     volts: int = VOLTS
+    tells_charge: bool = False
+
+    @property
+    def percent(self) -> float:
+        return 100 * self.stored_wh / self.battery_wh if self.battery_wh else 100
 
     @property
     def steady_until_wh(self) -> float:

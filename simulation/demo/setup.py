@@ -90,6 +90,8 @@ def write_agent(
         "wallbox": {"device": "phoenix-em-cp-pp-eth", **address},
         "meter": {"device": meter, **address},
         "wiring": {"phases": resident.wiring.phases, "max_amps": resident.wiring.max_amps},
+        "car": {"battery_kwh": resident.car.battery_wh / 1000, "efficiency": 1},
+        "second_car": {"battery_kwh": 40, "efficiency": 1},
         "timezone": cast.zone.key,
         "profile": [habit],
         "poll_seconds": POLL_SECONDS,

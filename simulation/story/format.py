@@ -18,12 +18,15 @@ EVERYONE = "all"
 
 Keys = dict[str, Any]
 Bound = Annotated[float, Meta(ge=-1e12, le=1e12)]
+Percent = Annotated[int, Meta(ge=0, le=100)]
 Kw = Annotated[float, Meta(ge=-1e6, le=1e6)]
 Load = Kw | Annotated[tuple[Kw, ...], Meta(min_length=1, max_length=3)]
 """In all, or on each phase."""
 
 _TAKES = {
-    "need": ["by", "kwh", "up_to"],
+    "need": ["by", "kwh", "up_to", "percent", "now_percent"],
+    "plug": ["car", "percent"],
+    "pick": ["car"],
     "charge_now": ["kwh"],
     "aggregator_on": ["market"],
     "house_load": ["kw"],
@@ -35,6 +38,15 @@ class StoryCar(Section, frozen=True, kw_only=True):
     kw: Annotated[float, Meta(gt=0, le=100)]
     phases: Literal[1, 2, 3] = 1
     room_kwh: Annotated[float, Meta(ge=0, le=10_000)] | None = None
+    battery_kwh: Annotated[float, Meta(ge=1, le=250)] | None = None
+    percent: Percent = 20
+    """On arrival."""
+    efficiency: Annotated[float, Meta(ge=0.5, le=1)] = 0.9
+    tells_charge: bool = True
+
+    def __post_init__(self) -> None:
+        if self.battery_kwh and self.room_kwh is not None:
+            raise ValueError("give `battery_kwh` or `room_kwh`, not both")
 
 
 class Enroll(Section, frozen=True, kw_only=True):
@@ -50,6 +62,7 @@ class StoryHouse(Section, frozen=True, kw_only=True):
 class StoryHome(Section, frozen=True, kw_only=True):
     agent: Keys
     car: StoryCar
+    second_car: StoryCar | None = None
     enroll: Enroll | None = None
     house: StoryHouse = StoryHouse()
 
@@ -59,6 +72,7 @@ class Event(Section, frozen=True, kw_only=True):
     do: Literal[
         "plug",
         "unplug",
+        "pick",
         "need",
         "charge_now",
         "link_down",
@@ -76,13 +90,16 @@ class Event(Section, frozen=True, kw_only=True):
     by: TimeOfDay | None = None
     kwh: Annotated[float, Meta(ge=0, le=MAX_KWH)] | None = None
     up_to: Amount | None = None
+    percent: Percent | None = None
+    now_percent: Percent | None = None
+    car: Literal[1, 2] | None = None
     market: Keys | None = None
     kw: Load | None = None
     until_hour: Annotated[float, Meta(ge=0, le=2 * MAX_HOURS)] | None = None
 
     def __post_init__(self) -> None:
         allowed = _TAKES.get(self.do, [])
-        keys = ("by", "kwh", "up_to", "market", "kw", "until_hour")
+        keys = ("by", "kwh", "up_to", "market", "kw", "until_hour", "percent", "now_percent", "car")
         given = [key for key in keys if getattr(self, key) is not None]
         if self.do in ("aggregator_off", "aggregator_on", "limit"):
             given += [] if self.home is None else ["home"]
@@ -90,14 +107,14 @@ class Event(Section, frozen=True, kw_only=True):
             raise ValueError(f"missing key `home`: {self.do} happens at a home")
         if extra := [key for key in given if key not in allowed]:
             raise ValueError(f"{self.do} takes no `{extra[0]}`")
-        if self.do in ("house_load", "limit") and given != allowed:
+        if self.do in ("pick", "house_load", "limit") and given != allowed:
             raise ValueError(f"{self.do} needs `{'` and `'.join(allowed)}`")
         if self.do == "limit" and (isinstance(self.kw, tuple) or (self.kw or 0) < 0):
             raise ValueError("a limit's `kw` is one number, and not negative")
         if self.until_hour is not None and self.until_hour <= self.hour:
             raise ValueError("`until_hour` must be after `hour`")
         if self.do == "need" and not given:
-            raise ValueError("need takes at least one of `by`, `kwh` and `up_to`")
+            raise ValueError("need takes at least one of `by`, `kwh`, `up_to` and `percent`")
         if self.do == "charge_now" and self.kwh is not None and self.kwh < 0.001:
             raise ValueError("`kwh` must be above zero, or left out for what is missing")
 
@@ -105,6 +122,7 @@ class Event(Section, frozen=True, kw_only=True):
 class Expectation(Section, frozen=True, kw_only=True):
     kwh: tuple[Bound, Bound] | None = None
     billed: tuple[Bound, Bound] | None = None
+    percent: tuple[Bound, Bound] | None = None
 
     def __post_init__(self) -> None:
         for key, (low, high) in self.bounds.items():
@@ -113,7 +131,7 @@ class Expectation(Section, frozen=True, kw_only=True):
 
     @property
     def bounds(self) -> dict[str, tuple[float, float]]:
-        both = {"kwh": self.kwh, "billed": self.billed}
+        both = {"kwh": self.kwh, "billed": self.billed, "percent": self.percent}
         return {key: bounds for key, bounds in both.items() if bounds}
 
 

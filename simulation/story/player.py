@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 from aggregator.ledger.bills import IssuedBill
 from aggregator.market.limit.shares import LowerLimit
-from charger_agent.logic.requests import Request
+from charger_agent.logic.requests import PickCar, Request
 from charger_agent.logic.session import Session
+from charger_agent.notify.teller import Notice
+from hw.sim.car import Car
 from protocol.money import MILLION
 from protocol.parsing import InputError
 from simulation.story.format import EVERYONE
@@ -28,6 +30,10 @@ class HomeResult:
     kwh: float
     bills: list[IssuedBill]
     house_power: PowerTrace
+    percent: float
+    """In the car that was plugged in last."""
+    notifications: list[Notice] | None = None
+    """None without `notify`."""
 
     @property
     def billed(self) -> int:
@@ -56,7 +62,12 @@ def play_story(story: Story) -> dict[str, HomeResult]:
         world.run_until(end)
         return {
             name: HomeResult(
-                home.power, home.power.wh(MONDAY, end) / 1000, world.bills(name), home.house_power
+                home.power,
+                home.power.wh(MONDAY, end) / 1000,
+                world.bills(name),
+                home.house_power,
+                player.percent(name),
+                notifications=home.notifications if home.setup.notify else None,
             )
             for name, home in world.homes.items()
         }
@@ -68,6 +79,7 @@ def check_story(story: Story, results: dict[str, HomeResult]) -> Iterator[Check]
         values = {
             "kwh": sum(each.kwh for each in homes),
             "billed": sum(each.billed for each in homes) / MILLION,
+            "percent": min(each.percent for each in homes),
         }
         for key, bounds in expectation.bounds.items():
             yield Check(name, key, values[key], *bounds)
@@ -78,6 +90,10 @@ class _Player:
         self._story, self._world = story, world
         self._cars = dict(story.cars)
         self._left_at = dict.fromkeys(story.cars, -math.inf)
+        self._last_car = dict.fromkeys(story.cars, 1)
+
+    def percent(self, name: str) -> float:
+        return self._cars[name].percent
 
     def do(self, step: Step) -> None:
         event, world = step.event, self._world
@@ -97,14 +113,16 @@ class _Player:
         event, name = step.event, home.name
         match event.do:
             case "plug":
-                if self._world.now >= self._left_at[name] + DRIVE_SECONDS:
-                    self._cars[name] = replace(self._story.cars[name])
-                home.plug_in(self._cars[name])
+                home.plug_in(self._arriving(name, event.car or 1, event.percent))
+            case "pick":
+                home.store.leave_request(PickCar((event.car or 1) - 1))
+                home.wake()
             case "unplug":
                 self._left_at[name] = self._world.now
                 home.unplug()
             case "need":
-                home.ask(self._placed(step, driver.need(event.by, event.kwh, event.up_to)))
+                wish = (event.by, event.kwh, event.up_to, event.percent, event.now_percent)
+                home.ask(self._placed(step, driver.need(*wish)))
             case "charge_now":
                 home.ask(driver.charge_now(event.kwh))
             case "house_load":
@@ -119,6 +137,16 @@ class _Player:
                 home.agent_off()
             case "agent_on":
                 home.agent_on()
+
+    def _arriving(self, name: str, number: int, percent: int | None) -> Car:
+        driven = self._world.now >= self._left_at[name] + DRIVE_SECONDS
+        if driven or number != self._last_car[name]:
+            cars = self._story.second_cars if number == 2 else self._story.cars
+            self._cars[name], self._last_car[name] = replace(cars[name]), number
+        car = self._cars[name]
+        if percent is not None:
+            car.stored_wh = car.battery_wh * percent / 100
+        return car
 
     def _placed(self, step: Step, ask: driver.Ask) -> driver.Ask:
         """A request that the command would refuse is an error in the story."""

@@ -1,5 +1,6 @@
 """Reading a story. Whatever can be seen to be wrong before it is played is an error here."""
 
+import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -32,13 +33,14 @@ class Story:
     """In order of time."""
     hours: float
     expect: dict[str, Expectation]
+    second_cars: dict[str, Car]
 
 
 def read_story(path: Path) -> Story:
     file = YamlFile(path)
     told = file.convert(file.root, StoryFile)
     settings = market_settings(file, told.market, "market")
-    homes, cars = {}, {}
+    homes, cars, second_cars = {}, {}, {}
     for name, keys in told.homes.items():
         field = f"homes.{name}"
         if file.convert(name, Name, field) == EVERYONE:
@@ -46,6 +48,8 @@ def read_story(path: Path) -> Story:
         home = file.convert(keys, StoryHome, field)
         homes[name] = home_setup(file, name, home, settings)
         cars[name] = car_on(homes[name].home.wiring, home.car)
+        if home.second_car:
+            second_cars[name] = car_on(homes[name].home.wiring, home.second_car)
     expect = {}
     for name, keys in told.expect.items():
         _require_home(file, f"expect.{name}", name, [*homes, EVERYONE])
@@ -54,13 +58,23 @@ def read_story(path: Path) -> Story:
     market = current = MarketSetup.from_settings(settings, prices)
     steps, keys = [], told.market
     for field, event in _possible_events(file, told):
+        if event.home is not None:
+            known = homes[event.home].home
+            if event.car == 2 and not (known.second_car and event.home in second_cars):
+                raise file.error(f"{field}.car", "this needs `second_car`, in the agent too")
+            in_percent = event.percent is not None or event.now_percent is not None
+            car = (second_cars if event.car == 2 else cars)[event.home]
+            if in_percent and event.do == "plug" and not 0 < car.battery_wh < math.inf:
+                raise file.error(field, "a percentage needs the car's `battery_kwh`")
+            if in_percent and event.do == "need" and not any(c.battery_kwh for c in known.cars):
+                raise file.error(field, "a percentage needs the agent's `car.battery_kwh`")
         if event.market:
             keys = merged(keys, event.market)
             changed = market_settings(file, keys, f"{field}.market")
             _require_same_ledger(file, f"{field}.market", settings, changed)
             current = MarketSetup.from_settings(changed, prices)
         steps.append(Step(field, event, current))
-    return Story(file, market, homes, cars, steps, told.hours, expect)
+    return Story(file, market, homes, cars, steps, told.hours, expect, second_cars)
 
 
 def _possible_events(file: YamlFile, told: StoryFile) -> Iterator[tuple[str, Event]]:

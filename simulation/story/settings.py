@@ -20,7 +20,7 @@ _AGENT = {
     "store": "unread",
     "wallbox": {"device": "ocpp", "listen": "localhost:9000"},
 }
-_NOT_SIMULATED = ("meter", "power_limit", "web", "home_assistant", "clock_file")
+_NOT_SIMULATED = ("meter", "power_limit", "web", "home_assistant", "clock_file", "charge_broker")
 
 
 def merged(old: Keys, new: Keys) -> Keys:
@@ -43,6 +43,8 @@ def home_setup(file: YamlFile, name: str, home: StoryHome, market: MarketSetting
     keys = merged(_AGENT | {"timezone": market.timezone.key}, home.agent)
     if isinstance(keys.get("house"), dict):
         keys["house"] = {"meter": "unread"} | keys["house"]
+    if isinstance(keys.get("notify"), dict):
+        keys["notify"] = {"webhook": "http://unread"} | keys["notify"]
     agent = file.convert(keys, AgentSettings, f"{field}.agent")
     try:
         enrolment = enrolment_for(market.terms, flags.household or name, flags.kw, flags.rate)
@@ -54,6 +56,8 @@ def home_setup(file: YamlFile, name: str, home: StoryHome, market: MarketSetting
         failsafe_amps=agent.wallbox.failsafe_amps,
         fuse=agent.house.fuse if agent.house else None,
         house_w=house_watts(home.house.kw),
+        notify=agent.notify,
+        language=agent.language,
     )
     if "poll_seconds" in home.agent:
         return replace(setup, poll_seconds=agent.poll_seconds)
@@ -68,4 +72,9 @@ def car_on(wiring: Wiring, car: StoryCar) -> Car:
     """A car that finds fewer phases than it has takes that share of its power."""
     phases = min(car.phases, wiring.phases)
     room_kwh = math.inf if car.room_kwh is None else car.room_kwh
-    return replace(steady_car(car.kw * phases / car.phases, phases, room_kwh), volts=wiring.volts)
+    made = replace(steady_car(car.kw * phases / car.phases, phases, room_kwh), volts=wiring.volts)
+    if car.battery_kwh:
+        # Counted at the meter, so with the losses.
+        made.battery_wh = 1000 * car.battery_kwh / car.efficiency
+        made.stored_wh, made.tells_charge = made.battery_wh * car.percent / 100, car.tells_charge
+    return made

@@ -13,7 +13,13 @@ Ask = Callable[[Session, float, tzinfo], Request]
 """Makes the request from the stay, the time and the home's zone."""
 
 
-def need(by: TimeOfDay | None = None, kwh: float | None = None, up_to: int | None = None) -> Ask:
+def need(
+    by: TimeOfDay | None = None,
+    kwh: float | None = None,
+    up_to: int | None = None,
+    percent: int | None = None,
+    now_percent: int | None = None,
+) -> Ask:
     """What is not given stays. `kwh` counts from plug-in."""
 
     def ask(session: Session, now: float, zone: tzinfo) -> Request:
@@ -21,6 +27,7 @@ def need(by: TimeOfDay | None = None, kwh: float | None = None, up_to: int | Non
             "leave_at": None if by is None else by.next_after(now, zone),
             "must_wh": None if kwh is None else round(1000 * kwh),
             "must_price": up_to,
+            "percent": percent,
         }
         changes = {key: int(new) for key, new in asked.items() if new is not None}
         try:
@@ -29,7 +36,7 @@ def need(by: TimeOfDay | None = None, kwh: float | None = None, up_to: int | Non
             raise InputError(str(error)) from None
         if changed.leave_at <= now:
             raise InputError("the leaving time has passed, so give a new one with `by`")
-        return ChangeNeed(session.id, changed)
+        return ChangeNeed(session.id, changed, now_percent)
 
     return ask
 

@@ -42,3 +42,9 @@ for (const form of document.querySelectorAll("form[data-preview]")) {
     if (page && turn === asked) swap(document.getElementById(form.dataset.preview), page);
   });
 }
+
+// A slider shows its percentage as it moves.
+for (const output of document.querySelectorAll("output[for]")) {
+  const slider = document.getElementById(output.htmlFor.value);
+  slider.addEventListener("input", () => (output.value = `${slider.value}%`));
+}
