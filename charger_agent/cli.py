@@ -182,7 +182,7 @@ def bills(
     path: SettingsFile = DEFAULT_SETTINGS,
 ) -> None:
     """List this charger's bills, and whether its own sums agreed."""
-    with _opened(path) as (settings, store, _):
+    with _opened(path) as (settings, store, _now):
         zone = settings.timezone
         if session is not None:
             if (found := store.statement(session)) is None:
@@ -193,14 +193,14 @@ def bills(
             (
                 each.bill.session,
                 show_time(each.bill.metering.plugged_at, zone),
-                kwh(each.wh),
-                f"{show(each.due, each.bill.terms.currency)} {each.bill.terms.currency}",
+                digits(kwh(each.wh)),
+                digits(show(each.due, each.bill.terms.currency)) + f" {each.bill.terms.currency}",
                 remarks(each),
             )
             for each in store.statements()
         ]
-    headings = ("Session", "Plugged in", ">kWh", ">Total", "Check")
-    console().print(table(headings, rows) if rows else "No bills yet.")
+        headings = (_("Session"), _("Plugged in"), ">kWh", ">" + _("Total"), _("Check"))
+        console().print(table(headings, rows) if rows else _("No bills yet."))
 
 
 @contextlib.contextmanager
@@ -208,7 +208,7 @@ def _opened(path: Path) -> Iterator[tuple[AgentSettings, Store, float]]:
     settings = load_settings(path, AgentSettings)
     if not settings.store.exists():
         raise InputError(f"{settings.store} does not exist yet: start `fairplug-agent run` first")
-    with contextlib.closing(Store(settings.store)) as store:
+    with contextlib.closing(Store(settings.store)) as store, speaking(settings.language):
         yield settings, store, open_clock(settings.clock_file).now()
 
 
@@ -223,7 +223,7 @@ def _stay(settings: AgentSettings, store: Store) -> Session:
     for session in store.sessions(billed=False):
         if session.phase is Phase.PLUGGED:
             return session
-    raise InputError("no car is plugged in")
+    raise InputError(_("no car is plugged in"))
 
 
 def _option(flag: str, text: str | None, parse: Callable[[str], T]) -> T | None:
