@@ -12,6 +12,8 @@ from simulation.story.player import play_story
 from simulation.story.reader import read_story
 from simulation.world import HOUR, MONDAY, World
 from tests.support.commands import DATA
+from tests.support.ocpp_box import ocpp_box
+from tests.support.waiting import until
 
 STORY = DATA / "stories/eighty_percent_by_seven.yaml"
 
@@ -118,3 +120,16 @@ def test_what_senders_publish():
 def test_the_charge_in_ocpp(value, percent):
     sample = {"measurand": "SoC", "unit": "Percent", "location": "EV", "value": value}
     assert read_samples([{"sampledValue": [sample]}]).percent == percent
+
+
+async def test_an_ocpp_box_is_asked_for_the_charge_and_it_leaves_with_the_car():
+    async with ocpp_box() as box:
+        box.charger.wants_percent = True
+        await box.boot("Charging")
+        await until(lambda: "SoC" in str(box.sent("ChangeConfiguration")))
+        await box.meter({"measurand": "SoC", "value": "57"}, transactionId=7)
+        await box.charger.state()
+        assert box.charger.percent == 57
+        await box.status("Available")
+        await box.charger.state()
+        assert box.charger.percent is None
