@@ -105,3 +105,35 @@ async def test_an_agent_follows_a_topic_and_warns_when_it_falls_silent(tmp_path)
 
                 await until(warned, 20)
                 await until(lambda: box.power_w == 1380, 20)
+
+
+async def test_an_agent_follows_the_export_on_a_topic_with_no_fuse_and_no_market(tmp_path):
+    clock = SteppedClock(MIDNIGHT)
+    clock.uptime = clock.now
+    box = Wallbox(clock.now)
+    box.plug_in(Car())
+    with mosquitto_process(tmp_path) as broker:
+        async with install("tcp keba-p30", box, tmp_path) as found:
+            (file := tmp_path / "agent.yaml").write_text(
+                f"{{charger: a, store: a.db, timezone: UTC, wallbox: {found.wallbox},"
+                f" broker: {{host: 127.0.0.1, port: {broker.port}}}, debounce_seconds: 0,"
+                " house: {meter: house/grid, solar: true},"
+                " profile: [{by: '07:00', must: {kwh: 6, up_to: 1}}]}"
+            )
+            agent = AgentDaemon(load_settings(file, AgentSettings), clock)
+            link = Link(broker, "test", "x", lambda *_: None)
+
+            def follows(surplus_w, car_w):
+                link.publish("house/grid", b"%d" % (box.power_w - surplus_w))
+                clock.move_to(clock.now() + 2)
+                return box.power_w == car_w
+
+            async with running(agent.run()), running(link.run()):
+                await until(lambda: follows(2400, 2300), 20)
+                await until(lambda: follows(2400, 2300) and own_wh(agent) > 20, 20)
+                await until(lambda: follows(1700, 1610), 20)
+                assert agent.snapshot().agent.current.metering.total_wh < 10
+
+
+def own_wh(agent):
+    return agent.snapshot().agent.current.metering.own_wh
