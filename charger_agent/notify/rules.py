@@ -79,7 +79,7 @@ def reminder(agent: Agent, now: float, at: TimeOfDay) -> Matter | None:
     if now >= moment + REMINDER_SECONDS:
         return None
     need = next_need(home.profile, agent.preferences, home.zone, moment)
-    if not need.must_wh or not now < need.leave_at <= moment + DAY:
+    if not (need.must_wh or need.percent) or not now < need.leave_at <= moment + DAY:
         return None
     stale_at = min(need.leave_at, moment + REMINDER_SECONDS)
     # An agent that has just started needs this long to notice a car.
