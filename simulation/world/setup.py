@@ -12,8 +12,10 @@ from aggregator.market.rules import CostSource, Enrolment, Rules
 from aggregator.settings import MarketSettings
 from charger_agent.fuse import Fuse
 from charger_agent.logic.home import Home
+from charger_agent.notify.settings import NotifySettings
 from hw.settings import FAILSAFE_AMPS
 from protocol.money import to_decimal
+from service.language import Language
 
 HOUR = 3600
 MONDAY = 1_704_067_200
@@ -50,6 +52,8 @@ class HomeSetup:
     idle_poll_seconds: float = 900
     fuse: Fuse | None = None
     house_w: HouseLoad = 0
+    notify: NotifySettings | None = None
+    language: Language | None = None
 
 
 def price_series(prices: Sequence[int], start: int = MONDAY, seconds: int = HOUR) -> PriceSeries:
