@@ -17,15 +17,13 @@ from aggregator.market.rules import CostSource
 from aggregator.market.session import Session
 from aggregator.settings import MarketSettings
 from protocol.billing import energy_by_slot
-from protocol.messages import HELLO_SECONDS, Hello, Metering, Plan, Up
+from protocol.messages import HELLO_SECONDS, WAITING, Hello, Metering, Plan, Up
 
 OFFLINE_SECONDS = 2 * HELLO_SECONDS + 60
 UNDER_RATE_SHARE = 0.15
 """Of a unit. Readings come every five minutes, so less than this may just be news on its way."""
 GRACE_SECONDS = 10
 """How long the meters may be over the limit, since a car takes a moment to slow down."""
-WAITING = "waiting: "
-"""Begins a hello's trouble when a car is held back, though nothing is broken."""
 
 Status = Literal[
     "faulty", "offline", "under_rate", "charging", "waiting", "free", "unknown", "revoked"

@@ -27,6 +27,7 @@ from protocol.billing import is_empty
 from protocol.messages import (
     HELLO_SECONDS,
     LONGEST_SENTENCE,
+    WAITING,
     Bill,
     Down,
     Hello,
@@ -45,8 +46,6 @@ FAULT_SECONDS = 45
 """A wake-up can show as a fault for less than this."""
 HINDRANCE_SECONDS = 180
 """The operator is not told of a shorter wait."""
-WAITING = "waiting: "
-"""Begins a hello's trouble when nothing is broken."""
 NO_SURPLUS = "the house's meter gives no power, so the car cannot follow the sun"
 
 log = structlog.get_logger()

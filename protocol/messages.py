@@ -25,6 +25,8 @@ MOST_ITEMS = 500
 MAX_DEMANDS = 10
 MOST_CORRECTIONS = 50
 LONGEST_SENTENCE = 500
+WAITING = "waiting: "
+"""Begins a trouble that is no fault: something holds the car back for now."""
 HELLO_SECONDS = 900
 """An agent says hello on connecting, when its trouble changes, and this often."""
 

@@ -176,7 +176,7 @@ class _Steps:
     def _phases(self) -> bool:
         wiring = self._settings.wiring
         used = (self._watch.watts or 0) / (self._low * wiring.volts)
-        seen = f"the power is that of {used:.1f}, and the wiring has {wiring.phases}"
+        seen = f"the car draws as if on {used:.1f} phases, and the wiring has {wiring.phases}"
         if used > wiring.phases * remedies.TOLERANCE:
             return self._fail("phases", seen, remedies.too_much(self._settings, used))
         if (fewer := max(1, round(used))) < wiring.phases:
