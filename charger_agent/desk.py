@@ -206,7 +206,7 @@ class AgentDesk:
         if watts_now is None:
             watts_now = session.watts if session and command else 0
         if session and session.sunshine:
-            watts_now -= session.sunshine.own_w
+            watts_now = max(0, watts_now - session.sunshine.own_w)
         # A share is confirmed only once a restart would still know it.
         if stored and (request := tenant.request(want, watts_now, uptime, now)):
             self._outbox.send(self._name, request)

@@ -4,11 +4,11 @@ import msgspec
 import pytest
 import yaml
 
-from protocol.messages import Metering
+from protocol.messages import Lease, Metering, Plan
 from protocol.parsing import InputError
 from simulation.story.player import play_story
 from simulation.story.reader import read_story
-from simulation.world import HOUR, MONDAY
+from simulation.world import HOUR, MONDAY, World
 from simulation.world.trace import summed
 
 CHEAP_EVENING = [0.3] * 18 + [0.1]
@@ -164,6 +164,22 @@ def test_a_meter_beside_the_car_and_a_fuse_work_too(day):
     home = day(SUNNY, house={"solar": True, "includes_car": False, "fuse_amps": 10})
     assert (home.kwh, home.billed) == (pytest.approx(12, abs=0.05), 0)
     assert max(watts for _, watts in home.power.changes) <= 2300
+
+
+def test_sunshine_is_no_news_to_the_market(day, tmp_path):
+    day({}, limit_kw=4)
+    story, heard = read_story(tmp_path / "story.yaml"), []
+    with World(story.market, story.homes) as world:
+        home = world.homes["a"]
+        home.load_house(-3000)
+        home.plug_in(story.cars["a"])
+        world.run_until(MONDAY)
+        home.on_message.append(heard.append)
+        for minute in range(60):
+            home.load_house(-2000 - 300 * (minute % 5))
+            world.run_until(MONDAY + 60 * minute)
+    assert sum(isinstance(each, Plan) for each in heard) <= 4
+    assert sum(isinstance(each, Lease) for each in heard) <= 2 * 12, "each fall shows for a moment"
 
 
 def test_a_house_meter_needs_a_purpose(day):
