@@ -99,15 +99,22 @@ def need(
             raise InputError("--by: the leaving time has passed, so give a new one")
         store.leave_request(ChangeNeed(session.id, changed, present))
         terms = store.fact(Terms)
-    print("Changed, from now on. `fairplug-agent status` shows the new quote.")
-    charge = session.battery.charge
-    if changed.percent is not None and present is None and not (charge and charge.dated):
-        instead = (session.earlier_wh + changed.must_wh) / 1000
-        print(f"The car's charge is not known, so {instead:g} kWh stand in. Give --now-percent.")
-    elif "must_wh" in changes and changed.percent is None:
-        print(f"The {changes['must_wh'] / 1000:g} kWh count from plug-in, with what is in already.")
-    if up_to and (question := doubt(changed.must_price, terms)):
-        print(question)
+    with speaking(settings.language):
+        print(_("Changed, from now on. `fairplug-agent status` shows the new quote."))
+        charge = session.battery.charge
+        if changed.percent is not None and present is None and not (charge and charge.dated):
+            instead = (session.earlier_wh + changed.must_wh) / 1000
+            print(
+                _(
+                    "The car's charge is not known, so {kwh} kWh stand in. Give --now-percent.",
+                    kwh=digits(instead, "g"),
+                )
+            )
+        elif "must_wh" in changes and changed.percent is None:
+            total = digits(changes["must_wh"] / 1000, "g")
+            print(_("The {kwh} kWh count from plug-in, with what is in already.", kwh=total))
+        if up_to and (question := doubt(changed.must_price, terms)):
+            print(question)
 
 
 @app.command()
