@@ -1,8 +1,11 @@
 """What a bill's energy would have cost if the car had simply charged from plug-in."""
 
+from collections import Counter
+from collections.abc import Sequence
+
 from protocol.billing import SMALLEST_LINE_WH, Statement
 from protocol.menu import menu
-from protocol.messages import Metering
+from protocol.messages import Leg, Metering, Spell
 from protocol.money import round_to_minor_unit, share
 
 
@@ -32,11 +35,14 @@ def saving_by_waiting(statement: Statement) -> int | None:
 
 def _car_watts(metering: Metering) -> int:
     """The power that most of the energy came at. An early leg's may be only the wallbox's."""
-    energy: dict[int, int] = {}
-    outside_wh = metering.total_wh - metering.auction_wh
-    for runs, last in ((metering.legs or (), metering.auction_wh), (metering.spells, outside_wh)):
-        ends = [*(run.from_wh for run in runs[1:]), last]
-        for run, end in zip(runs, ends, strict=False):
-            if run.watts:
-                energy[run.watts] = energy.get(run.watts, 0) + end - run.from_wh
-    return max(energy, key=energy.__getitem__, default=0)
+    energy = _by_power(metering.legs or (), metering.auction_wh)
+    energy.update(_by_power(metering.spells, metering.total_wh - metering.auction_wh))
+    return max(filter(None, energy), key=energy.__getitem__, default=0)
+
+
+def _by_power(runs: Sequence[Leg | Spell], last_wh: int) -> Counter[int]:
+    energy: Counter[int] = Counter()
+    for run in reversed(runs):
+        energy[run.watts] += last_wh - run.from_wh
+        last_wh = run.from_wh
+    return energy

@@ -137,6 +137,8 @@ def test_a_car_that_stops_by_itself_is_no_fault():
 def test_a_warning_of_the_wallbox_hides_no_other_cause():
     street = Street()
     cycle = street.desk.cycle
-    street.desk.cycle = lambda *seen: cycle(*seen[:4], "the wallbox: it is warm")
+    street.desk.cycle = lambda *seen, **more: cycle(*seen[:4], "the wallbox: it is warm", **more)
     dead_meter(street)
-    assert all("warm" in each and "meter" in each for each in street.told()[:2])
+    driver, operator, _ = street.told()
+    assert all(words in driver for words in ("a problem of its own", "meter"))
+    assert all(words in operator for words in ("warm", "meter"))
