@@ -113,5 +113,5 @@ async def test_a_number_is_read_as_it_is_typed(driver, typed):
 async def test_bills_compare_with_charging_at_once_and_show_the_dividend(driver):
     bill = (await driver.read(f"/bills/{driver.dear}", "en"))[1]
     assert "charging at once would have been cheaper" in bill
-    assert "Your dividend 1,234.00 EUR January 2024, so far" in bill
-    assert "Ihre Dividende 1.234,00 € Januar 2024" in (await driver.read("/bills", "de"))[1]
+    assert "Dividend, January 2024 1,234.00 EUR so far" in bill
+    assert "Dividende, Januar 2024 1.234,00 €" in (await driver.read("/bills", "de"))[1]
