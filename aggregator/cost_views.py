@@ -10,7 +10,7 @@ from rich.table import Table
 
 from aggregator.costs.readers import PriceFile
 from aggregator.mechanism import CostCurve
-from protocol.money import show, to_decimal
+from protocol.money import share, show, to_decimal
 from protocol.terms import Terms
 from service.local_time import iso_utc, show_time
 from service.terminal import table
@@ -72,6 +72,7 @@ def cost_records(
             "start": iso_utc(terms.start_of(slot)),
             "end": iso_utc(terms.start_of(slot + 1)),
             "costs": [to_decimal(cost) for cost in curve.first(units)[: curve.limit].tolist()],
+            "costs_per_kwh": [to_decimal(cost) for cost in _per_kwh(curve, terms, units)],
             "limit": curve.limit,
             "published": curve.published,
         }
@@ -82,7 +83,7 @@ def cost_records(
 def cost_table(curves: Mapping[int, CostCurve], terms: Terms, units: int, zone: tzinfo) -> Table:
     rows = []
     for slot, curve in curves.items():
-        costs = [show(c, terms.currency, 1) for c in curve.first(units)[: curve.limit].tolist()]
+        costs = [show(c, terms.currency, 2) for c in _per_kwh(curve, terms, units)]
         start = show_time(terms.start_of(slot), zone, "%a %d %H:%M")
         limit = "" if curve.limit is None else curve.limit
         rows.append(
@@ -90,5 +91,9 @@ def cost_table(curves: Mapping[int, CostCurve], terms: Terms, units: int, zone: 
         )
     headings = ("Slot", *(f">Unit {n}" for n in range(1, units + 1)), ">Limit", "")
     return table(
-        headings, rows, f"The cost of each {terms.unit_wh / 1000:g} kWh, in {terms.currency}"
+        headings, rows, f"{terms.currency} per kWh, for each unit of {terms.unit_wh / 1000:g} kWh"
     )
+
+
+def _per_kwh(curve: CostCurve, terms: Terms, units: int) -> list[int]:
+    return [share(cost, 1000, terms.unit_wh) for cost in curve.first(units)[: curve.limit].tolist()]

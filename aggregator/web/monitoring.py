@@ -83,6 +83,7 @@ class Health(Collector):
             "sessions_held": ("Waiting for the operator", len(board.held)),
             "clearing_seconds": ("The last gate's duration", board.clearing_seconds),
             "next_gate_seconds": ("Until the next gate", board.next_gate and board.next_gate - now),
+            "feed_failing": ("1 while the price feed has a problem", feed.problem is not None),
             "feed_age_seconds": (
                 "Since new prices came",
                 feed.received_at and now - feed.received_at,

@@ -42,6 +42,18 @@ class NordPool(Section, frozen=True, kw_only=True):
     url: Url = "https://dataportal-api.nordpoolgroup.com"
 
 
+class EnergyCharts(Section, frozen=True, kw_only=True):
+    area: Code
+    url: Url = "https://api.energy-charts.info"
+
+
+class Tibber(Section, frozen=True, kw_only=True):
+    token: str
+    home: Code | None = None
+    """Its id, where the account has several."""
+    url: Url = "https://api.tibber.com/v1-beta/gql"
+
+
 _SOURCES = (
     "file",
     "folder",
@@ -50,6 +62,8 @@ _SOURCES = (
     "octopus",
     "awattar",
     "nordpool",
+    "energy_charts",
+    "tibber",
     "tariff",
     "cost_table",
 )
@@ -63,6 +77,8 @@ class PriceSettings(Section, frozen=True, kw_only=True):
     octopus: Octopus | None = None
     awattar: Awattar | None = None
     nordpool: NordPool | None = None
+    energy_charts: EnergyCharts | None = None
+    tibber: Tibber | None = None
     tariff: tuple[Band, ...] | None = None
     cost_table: Path | None = None
 

@@ -1,15 +1,25 @@
-"""Prices from a URL, and each publisher's way of asking. No error quotes a query's secrets."""
+"""Prices from a URL, and each publisher's way of asking. No error quotes a secret."""
 
 import asyncio
 from collections.abc import AsyncIterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import aiohttp
 from yarl import URL
 
-from aggregator.costs.feeds.settings import Awattar, Entsoe, NordPool, Octopus, PriceSettings
+from aggregator.costs.feeds.reasons import reason_in, secrets_of, without
+from aggregator.costs.feeds.settings import (
+    Awattar,
+    EnergyCharts,
+    Entsoe,
+    NordPool,
+    Octopus,
+    PriceSettings,
+    Tibber,
+)
 from aggregator.costs.readers import PriceFile, ReadOptions, parse_prices
 from aggregator.costs.readers.errors import NothingPublishedError
 from aggregator.costs.series import DAY
@@ -23,6 +33,10 @@ MOST_PAGES = 20
 _ENTSOE_PAGE = 100
 _OCTOPUS_PAGE = 1500
 _NORD_POOL_DAY = ZoneInfo("Europe/Oslo")
+_TIBBER_PRICES = (
+    "currentSubscription { priceInfo(resolution: QUARTER_HOURLY) {"
+    " today { startsAt total energy currency } tomorrow { startsAt total energy currency } } }"
+)
 
 
 class FeedError(InputError):
@@ -34,26 +48,31 @@ class FeedError(InputError):
 async def fetch_prices(
     settings: PriceSettings, options: ReadOptions, currency: str, now: int
 ) -> AsyncIterator[PriceFile]:
-    """Yesterday, today and tomorrow, page by page, so that a failure loses only the rest."""
-    timeout = aiohttp.ClientTimeout(total=TIMEOUT_SECONDS)
+    """Yesterday, today and tomorrow, page by page, so that a failure loses only the rest.
+
+    A page may be empty, as tomorrow's is until noon. If none reaches past `now`, the feed fails.
+    """
+    timeout, secrets = aiohttp.ClientTimeout(total=TIMEOUT_SECONDS), secrets_of(settings)
+    hour, until, reason = now // 3600 * 3600, 0, "its answer is empty"
     async with aiohttp.ClientSession(timeout=timeout, headers={"User-Agent": "Fairplug"}) as http:
-        client = _Client(http, now // 3600 * 3600 - DAY, now // 3600 * 3600 + 2 * DAY)
-        if settings.entsoe:
-            pages = client.entsoe(settings.entsoe)
-        elif settings.octopus:
-            pages = client.octopus(settings.octopus)
-        elif settings.awattar:
-            pages = client.awattar(settings.awattar)
-        elif settings.nordpool:
-            pages = client.nord_pool(settings.nordpool, currency)
-        else:
-            pages = client.plain(settings.url or "")
-        async for page in pages:
-            try:
-                if page:
-                    yield await asyncio.to_thread(parse_prices, page, options)
-            except NothingPublishedError:
+        async for page in _Client(http, hour - DAY, hour + 2 * DAY, secrets).pages(
+            settings, currency
+        ):
+            if not page:
                 continue
+            try:
+                file = await asyncio.to_thread(parse_prices, page, options)
+            except NothingPublishedError as error:
+                reason = reason_in(page, secrets) or without(secrets, str(error))
+                continue
+            except InputError as error:
+                raise FeedError(without(secrets, str(error))) from None
+            until = max([until, *(each.end for each in file.series.intervals[-1:])])
+            yield file
+    if not until:
+        raise FeedError(f"the publisher gave no prices: {reason}")
+    if until <= now:
+        raise FeedError(f"the publisher's prices ended at {show_time(until, UTC)} UTC")
 
 
 @dataclass(frozen=True)
@@ -61,6 +80,22 @@ class _Client:
     http: aiohttp.ClientSession
     start: int
     end: int
+    secrets: list[str] = field(repr=False)
+
+    def pages(self, settings: PriceSettings, currency: str) -> AsyncIterator[bytes]:
+        if settings.entsoe:
+            return self.entsoe(settings.entsoe)
+        if settings.octopus:
+            return self.octopus(settings.octopus)
+        if settings.awattar:
+            return self.awattar(settings.awattar)
+        if settings.nordpool:
+            return self.nord_pool(settings.nordpool, currency)
+        if settings.energy_charts:
+            return self.energy_charts(settings.energy_charts)
+        if settings.tibber:
+            return self.tibber(settings.tibber)
+        return self.plain(settings.url or "")
 
     async def plain(self, url: str) -> AsyncIterator[bytes]:
         yield await self._get(url, {})
@@ -115,11 +150,29 @@ class _Client:
             }
             yield await self._get(f"{feed.url.rstrip('/')}/api/DayAheadPrices", query)
 
+    async def energy_charts(self, feed: EnergyCharts) -> AsyncIterator[bytes]:
+        query = {"bzn": feed.area, "start": f"{self.start}", "end": f"{self.end}"}
+        yield await self._get(f"{feed.url.rstrip('/')}/price", query)
+
+    async def tibber(self, feed: Tibber) -> AsyncIterator[bytes]:
+        """Today and tomorrow. GraphQL gives its errors with status 200."""
+        homes = f'home(id: "{feed.home}")' if feed.home else "homes"
+        question = {"query": f"{{ viewer {{ {homes} {{ {_TIBBER_PRICES} }} }} }}"}
+        headers = {"Authorization": f"Bearer {feed.token}"}
+        body = await self._ask("POST", feed.url, json=question, headers=headers)
+        if b'"startsAt"' not in body:
+            reason = reason_in(body, self.secrets) or "has the home a running contract?"
+            raise FeedError(f"the publisher gave no prices: {reason}")
+        yield body
+
     async def _get(self, url: str, query: Mapping[str, str]) -> bytes:
+        return await self._ask("GET", url, params=query)
+
+    async def _ask(self, method: str, url: str, **request: Any) -> bytes:
         host = "the feed"
         try:
             host = URL(url).host or host
-            async with self.http.get(url, params=query) as reply:
+            async with self.http.request(method, url, **request) as reply:
                 body = bytearray()
                 async for chunk in reply.content.iter_any():
                     body += chunk
@@ -133,5 +186,8 @@ class _Client:
         if reply.status >= 300 and b"No matching data found" not in body:
             wait = reply.headers.get("Retry-After", "")
             seconds = min(DAY, int(wait[:9])) if wait.isdecimal() else 0
-            raise FeedError(f"{host} answered {reply.status} {reply.reason}", seconds)
+            said = [without(self.secrets, reply.reason or ""), reason_in(bytes(body), self.secrets)]
+            raise FeedError(
+                f"{host} answered {reply.status} {': '.join(filter(None, said))}", seconds
+            )
         return bytes(body)

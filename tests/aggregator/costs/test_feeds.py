@@ -8,6 +8,7 @@ import pytest
 from aiohttp import web
 from aiohttp.test_utils import RawTestServer
 from sqlalchemy import select
+from structlog.testing import capture_logs
 
 from aggregator.daemon import AggregatorDaemon
 from aggregator.ledger import schema
@@ -33,6 +34,7 @@ NOW = at(10.5)
 async def server():
     async def handle(request):
         server.requests.append((request.path, dict(request.query)))
+        server.body = await request.read()
         reply = server.answer(request)
         return reply if isinstance(reply, web.Response) else web.json_response(reply)
 
@@ -92,7 +94,11 @@ async def test_entsoe_is_asked_page_by_page(tmp_path, server):
 
 @pytest.mark.parametrize(
     ("status", "reason", "problem"),
-    [(400, "No matching data found", None), (401, "Who?", "127.0.0.1 answered 401 Unauthorized")],
+    [
+        (400, "No matching data found", "the publisher gave no prices: No matching data found"),
+        (200, "No matching data found", "the publisher gave no prices: No matching data found"),
+        (401, "Who is s3cret?", "127.0.0.1 answered 401 Unauthorized: Who is ***?"),
+    ],
 )
 async def test_entsoe_with_nothing_to_give(tmp_path, server, status, reason, problem):
     root = "Acknowledgement_MarketDocument"
@@ -127,6 +133,79 @@ async def test_octopus_follows_its_pages_but_not_to_another_server(tmp_path, ser
         "/v1/products/AGILE-1/electricity-tariffs/E-1R-AGILE-1-C/standard-unit-rates/",
         {"period_from": "2023-12-31T10:00Z", "period_to": "2024-01-03T10:00Z", "page_size": "1500"},
     )
+
+
+async def test_an_octopus_rate_without_an_end_holds_until_further_notice(tmp_path, server):
+    rates = [
+        {"value_inc_vat": 25, "valid_from": "2022-10-01T00:00:00Z", "valid_to": None},
+        {"value_inc_vat": 9, "valid_from": "2022-07-01T00:00:00Z", "valid_to": "2022-10-01T00:00Z"},
+    ]
+    server.answer = lambda _: {"next": None, "results": rates}
+    costs, feed = await sources(
+        tmp_path, {"octopus": {"product": "VAR-1", "region": "C", "url": server.base}}, "GBP"
+    )
+    assert (published(costs, 10, 57), feed.problem) == ([0.25, 0.25], None)
+    rates[0]["valid_to"] = iso_utc(at(24))
+    rates.insert(0, {"value_inc_vat": 30, "valid_from": iso_utc(at(24)), "valid_to": None})
+    await feed.refresh(NOW)
+    assert published(costs, 23, 24, 57) == [0.25, 0.3, 0.3]
+
+
+@pytest.mark.parametrize(
+    ("reply", "problem"),
+    [
+        ({"status": 204}, "no prices: its answer is empty"),
+        ({"text": '{"data": []}'}, "no prices"),
+        ({"text": '{"data": [], "message": "Area closed"}'}, "Area closed"),
+        ({"text": '{"error": "key t0ps3cret has expired"}'}, "key *** has expired"),
+        ({"text": "no content available", "status": 404}, "404 Not Found: no content available"),
+        ({"text": json.dumps(awattar(at(0), at(9)))}, "prices ended at 2024-01-01 09:00 UTC"),
+    ],
+)
+async def test_an_answer_without_prices_is_a_problem_until_they_come(
+    tmp_path, server, reply, problem
+):
+    server.answer = lambda _: web.Response(**reply)
+    _, feed = await sources(tmp_path, {"url": f"{server.base}/?key=t0ps3cret"})
+    assert problem in feed.problem
+    server.answer = lambda _: awattar(at(0), at(24))
+    await feed.refresh(NOW)
+    assert feed.problem is None
+
+
+async def test_energy_charts(tmp_path, server):
+    answer = {"unix_seconds": [at(10), at(11), at(12)], "price": [50, -10, None]}
+    server.answer = lambda _: answer | {"unit": "EUR / MWh", "deprecated": False}
+    costs, feed = await sources(tmp_path, {"energy_charts": {"area": "DE-LU", "url": server.base}})
+    assert (published(costs, 10, 11, 12), feed.problem) == ([0.05, -0.01, None], None)
+    query = {"bzn": "DE-LU", "start": f"{at(-14)}", "end": f"{at(58)}"}
+    assert server.requests == [("/price", query)]
+
+
+@pytest.mark.parametrize("home", [None, "96a1-49"])
+async def test_tibber_is_asked_with_a_bearer_token(tmp_path, server, home):
+    def answer(request):
+        assert (request.method, request.headers["Authorization"]) == ("POST", "Bearer s3cret")
+        price = {"total": 0.3, "energy": 0.1, "currency": "EUR"}
+        today = [{"startsAt": iso_utc(at(10 + n / 4))} | price for n in range(4)]
+        found = {"currentSubscription": {"priceInfo": {"today": today, "tomorrow": []}}}
+        return {"data": {"viewer": {"home": found} if home else {"homes": [found]}}}
+
+    server.answer = answer
+    tibber = {"token": "s3cret", "home": home, "url": server.base}
+    costs, feed = await sources(tmp_path, {"tibber": tibber})
+    assert (published(costs, 10, 11), feed.problem) == ([0.3, None], None)
+    assert ('home(id: "96a1-49")' if home else "homes") in json.loads(server.body)["query"]
+
+
+@pytest.mark.parametrize("status", [200, 400])
+async def test_tibbers_refusal_is_logged_without_the_token(tmp_path, server, status):
+    errors = {"errors": [{"message": "invalid token s3cret"}], "data": None}
+    server.answer = lambda _: web.json_response(errors, status=status)
+    with capture_logs() as logs:
+        _, feed = await sources(tmp_path, {"tibber": {"token": "s3cret", "url": server.base}})
+    assert feed.problem.endswith("invalid token ***")
+    assert "s3cret" not in str(logs)
 
 
 async def test_nord_pool_is_asked_day_by_day(tmp_path, server):

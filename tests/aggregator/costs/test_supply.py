@@ -46,6 +46,7 @@ def test_solar_less_load_then_the_grid_with_fee_and_tax_up_to_the_limit(tmp_path
         True,
     ]
     assert [table[13][key] for key in ("costs", "limit")] == [[0.54, 0.57], 2]
+    assert table[13]["costs_per_kwh"] == [0.18, 0.19]
     assert [table[36][key] for key in ("costs", "published")] == [table[12]["costs"], False]
     assert "estimate" in costs(tmp_path, **market)
 
