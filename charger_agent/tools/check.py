@@ -104,7 +104,9 @@ async def _devices(settings: AgentSettings, clock: Clock, seconds: float) -> lis
     if not meter_ok:
         with_wallbox = settings.meter is None and not wallbox_ok
         shown = (
-            "it is read through the wallbox" if with_wallbox else advice(settings.meter or settings.wallbox)
+            "it is read through the wallbox"
+            if with_wallbox
+            else advice(settings.meter or settings.wallbox)
         )
     return [
         ("wallbox", wallbox_ok, f"state {state}" if wallbox_ok else advice(settings.wallbox)),
