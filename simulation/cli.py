@@ -32,6 +32,7 @@ from simulation.demo.rough_day import rough_day
 from simulation.paper_day import paper_prices
 from simulation.parallel import run_all
 from simulation.replay.command import replay
+from simulation.replay.sessions_command import sessions
 from simulation.run_command import Alpha, AsJson, MechanismName, app, check_mechanism, warn
 from simulation.scenario_file import read_scenario
 from simulation.story.command import play
@@ -153,6 +154,7 @@ def demo(
 
 app.command()(play)
 app.command()(replay)
+app.command()(sessions)
 app.command()(charger)
 
 

@@ -105,7 +105,7 @@ def replay(
         mechanism=mechanism,
         currency=file.series.currency or "EUR",
     )
-    for note in notes + [f"Left out {len(v)} rows. {why}." for why, v in log.left_out.items()]:
+    for note in notes + log.omissions:
         complain(note, "note")
 
     configure_logging(LogSettings(level="error"))
