@@ -22,12 +22,13 @@ from aggregator.costs.readers.interpret import intervals_of
 from aggregator.costs.series import Interval, PriceSeries
 from aggregator.costs.standard_profile import find_standard_profile
 from aggregator.costs.wording import flags_as_settings
-from aggregator.tables.grid import LARGEST_FILE, read_grids
+from aggregator.tables.grid import LARGEST_FILE, Row, read_grids
 from aggregator.tables.periods import Periods, read_periods
 from aggregator.tables.stamps import HOUR, DateOrder
-from aggregator.tables.table import NO_DATES, DecimalMark, Table, find_table, words
+from aggregator.tables.table import DecimalMark, Table, find_table, words
 from aggregator.tables.time_columns import find_time_columns
 from aggregator.tables.times import TimeHints
+from aggregator.tables.undated import why_no_dates
 from protocol.money import MILLION
 from protocol.parsing import InputError
 from service.files import read_bytes
@@ -69,6 +70,7 @@ def read_profile(settings: ProfileSettings, zone: tzinfo) -> Profile:
     data = read_bytes(settings.file, LARGEST_FILE)
     factor = settings.scale / (1 if settings.unit.startswith("k") else 1000)
     own_zone = settings.timezone or zone
+    longest: list[Row] = []
     try:
         for grid in read_grids(data):
             if figure := find_standard_profile(grid, settings.decimal):
@@ -79,7 +81,8 @@ def read_profile(settings: ProfileSettings, zone: tzinfo) -> Profile:
                 for note in table.notes + _gap_notes(power, own_zone):
                     log.warning("profile", file=str(settings.file), note=note)
                 return _measured_profile(power, own_zone, zone, factor)
-        raise InputError(NO_DATES)
+            longest = max(longest, grid.rows, key=len)
+        raise InputError(why_no_dates(longest))
     except InputError as error:
         raise InputError(f"{settings.file}: {flags_as_settings(str(error))}") from None
 

@@ -12,6 +12,8 @@ from protocol.money import to_millionths
 
 DAY = 24 * 3600
 ESTIMATE_DAYS = 8
+OPEN_END = 4_102_444_800
+"""The end of a price that holds until further notice: the year 2100."""
 
 
 class Interval(NamedTuple):

@@ -17,6 +17,7 @@ MOST_COLUMNS = 500
 MOST_TITLE_ROWS = 100
 
 _SEPARATORS = "\t;|,"
+_VALUE = re.compile(r" *[-+]?\d[^\t;|]*")
 
 
 class Row(NamedTuple):
@@ -62,13 +63,16 @@ def _csv(text: str) -> Grid:
 
 
 def _separator(text: str) -> str:
-    """The one found in most lines. The comma comes last, since it is also a decimal mark."""
-    lines = re.sub(r'"[^"\n]*"', "", text[:100_000]).split("\n")[:200]
-    found = Counter(mark for line in lines for mark in _SEPARATORS if mark in line)
-    if sum(line.count(",") - line.count("|") for line in lines) > 0:
-        del found["|"]  # As in ENTSO-E's "BZN|FI".
-    most = max(found.values(), default=0)
-    return next(mark for mark in _SEPARATORS if 3 * found[mark] >= 2 * most)
+    """The one that lines up the most values. On a tie the comma loses: it is a decimal mark too."""
+    lines = re.sub(r'"([^"\n]?)[^"\n]*"', r"\1", text[:100_000]).splitlines()[:200]
+
+    def lined_up(mark: str) -> int:
+        by_width: Counter[int] = Counter()
+        for cells in (line.split(mark) for line in lines if mark in line):
+            by_width[len(cells)] += 1 + 10 * sum(bool(_VALUE.fullmatch(cell)) for cell in cells)
+        return max(by_width.values(), default=0)
+
+    return max(_SEPARATORS, key=lined_up)
 
 
 def _tidy(lines: Iterable[tuple[int, list[str]]]) -> list[Row]:

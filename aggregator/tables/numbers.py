@@ -9,7 +9,7 @@ from protocol.parsing import InputError
 
 MISSING = frozenset(
     ["", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "n/a", "n/e", "na", "#n/a", "nan", "null", "none"]
-)
+) | {"unavailable", "unknown"}
 
 CURRENCY_CODES = (
     *("EUR", "GBP", "USD", "JPY", "DKK", "SEK", "NOK", "CHF", "PLN", "CZK", "HUF", "RON", "BGN"),

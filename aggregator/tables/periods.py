@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta, timezone, tzinfo
 from itertools import groupby, pairwise
+from math import gcd
 
 from aggregator.tables.numbered import END_WORDS, numbered_periods
 from aggregator.tables.stamps import (
@@ -19,8 +20,17 @@ from aggregator.tables.stamps import (
 )
 from aggregator.tables.table import Table, words
 from aggregator.tables.time_columns import TimeColumns, is_four_digit_clock, is_numbered
-from aggregator.tables.times import TimeHints, date_order, in_sequence, moments, zone_in
+from aggregator.tables.times import (
+    TimeHints,
+    date_order,
+    in_sequence,
+    moments,
+    near_clock_change,
+    zone_in,
+)
 from protocol.parsing import InputError
+
+JITTER_SECONDS = 5
 
 
 @dataclass(frozen=True)
@@ -49,6 +59,7 @@ def read_periods(
     order = date_order(table, [start for start, _ in ranges], hints.order)
     if columns.clock is not None:
         dates = [date_part(start) or start for start, _ in ranges]
+        _count_hour_ranges(table, columns.clock)
         banded = columns.end is not None and is_numbered(table, columns.end)
         if is_numbered(table, columns.clock) and not banded:
             days = _stamps(table, dates, order)
@@ -63,25 +74,55 @@ def read_periods(
     if columns.end is not None:
         end_texts = [start for start, _ in _ranges(table, columns.end)]
 
-    at_end = not any(end_texts) and bool(words(heading) & END_WORDS)
+    at_end = not any(end_texts) and (hints.marks == "ends" or bool(words(heading) & END_WORDS))
     if columns.clock is not None and at_end:
         # Beside a date, "hour ending 00:00" is that day's last hour.
         stamps = [each._replace(wall=each.wall + DAY * (each.wall % DAY == 0)) for each in stamps]
     elif columns.clock is not None and not any(end_texts) and _runs_to_24(clocks):
         table.notes.append("The times run to 24:00 and never from 00:00, so they are read as ends.")
         at_end = True
-    starts = in_sequence(stamps, zone, values)
+    starts = _without_jitter(in_sequence(stamps, zone, values))
     _check_filled_dates(table, columns.start, starts)
-    ends = [
-        None if start is None or not text else _end(row.line, text, order, stamp, start, zone)
-        for row, text, stamp, start in zip(table.rows, end_texts, stamps, starts, strict=True)
-    ]
+    following = dict(pairwise(sorted({start for start in starts if start})))
+    ends: list[int | None] = []
+    for row, text, stamp, start in zip(table.rows, end_texts, stamps, starts, strict=True):
+        if start is None or not text:
+            ends.append(following.get(start or 0) if hints.marks == "changes" else None)
+            continue
+        end = _end(row.line, text, order, stamp, start, zone)
+        if (not end or end > following.get(start, end)) and near_clock_change(stamp, zone):
+            table.notes.append(f"Line {row.line} has a wrong end at a clock change: it is ignored.")
+            end = None
+        elif end is None:
+            raise InputError(f"line {row.line}: it does not end after it starts")
+        ends.append(end)
+    if hints.marks == "changes" and columns.end is None:
+        step = gcd(HOUR, *(start for start in starts if start and start % 900 == 0))
+        ends = [e or (s and s + step - s % step) for s, e in zip(starts, ends, strict=True)]
     if at_end:
         lengths = infer_lengths(sorted({-time for time in starts if time is not None}))
         starts, ends = [time and time - lengths[-time] for time in starts], starts
     if zone is None and stamps and stamps[0].offset is not None:
         zone = timezone(timedelta(seconds=stamps[0].offset))
     return Periods(starts, ends, zone, at_end)
+
+
+def _count_hour_ranges(table: Table, column: int) -> None:
+    """Hours that run from 00-01 to 24-25 count through the day, and do not follow the clock."""
+    if "24-25" in table.texts(column):
+        for row in (row for row in table.rows if re.fullmatch(r"\d+-\d+", row.cell(column))):
+            row.cells[column] = row.cells[column].partition("-")[2]
+
+
+def _on_the_minute(time: int) -> int:
+    late = (time + JITTER_SECONDS) % 60 - JITTER_SECONDS
+    return time - late if late <= JITTER_SECONDS else time
+
+
+def _without_jitter(times: list[int | None]) -> list[int | None]:
+    """Unless rows are only seconds apart."""
+    even = [time and _on_the_minute(time) for time in times]
+    return even if len(set(even)) == len(set(times)) else times
 
 
 def _check_filled_dates(table: Table, column: int, starts: Sequence[int | None]) -> None:
@@ -115,7 +156,8 @@ def _stamp(line: int, text: str, order: DateOrder) -> Stamp:
 
 def _end(
     line: int, text: str, order: DateOrder, begun: Stamp, start: int, zone: tzinfo | None
-) -> int:
+) -> int | None:
+    """None if it is not after the start."""
     if re.match(r"\d\d?(:|(\d\d)?$)", text) and (clock := parse_clock(text)):
         wall = begun.wall // DAY * DAY + clock.wall
         stamp = Stamp(wall + DAY * (wall <= begun.wall - HOUR), clock.offset)
@@ -128,8 +170,8 @@ def _end(
     if stamp.wall - begun.wall <= HOUR and stamp.offset is None:
         ends.append(start + stamp.wall - begun.wall)
     if not (ends := [end for end in ends if end > start]):
-        raise InputError(f"line {line}: it does not end after it starts")
-    end = min(ends)
+        return None
+    end = _on_the_minute(min(ends))
     return end + (-end % 300) if -end % 300 <= 60 else end  # 00:59 means 01:00.
 
 

@@ -8,12 +8,13 @@ from decimal import Decimal
 from typing import Literal
 
 from aggregator.tables.date_cells import fill_dates_down, spell_out_serial_dates
-from aggregator.tables.grid import MOST_TITLE_ROWS, Grid, Row, read_grids
+from aggregator.tables.grid import MOST_TITLE_ROWS, Grid, Row, read_grids, to_text
+from aggregator.tables.json_records import json_grid
 from aggregator.tables.numbers import is_number, read_numbers, split_unit
+from aggregator.tables.reshape import reshape
 from aggregator.tables.stamps import is_stamp
+from aggregator.tables.undated import check_left_out, why_no_dates
 from protocol.parsing import InputError
-
-NO_DATES = "no rows with a date were found: expected times such as 2024-05-31 18:00"
 
 DecimalMark = Literal["point", "comma"]
 
@@ -98,17 +99,23 @@ class Table:
 
 
 def read_table(data: bytes) -> Table:
-    """The first sheet that holds dates."""
+    """From CSV, from the records in JSON, or from a workbook's first sheet that holds dates."""
+    if re.match(r"\{|\[\s*[\[{\]]", to_text(data[:2000]).lstrip()):
+        grid, notes = json_grid(data)
+        headings, *rows = reshape(grid.rows, notes)
+        return Table(headings.cells, rows, notes=notes)
+    longest: list[Row] = []
     for grid in read_grids(data):
         if table := find_table(grid):
             return table
-    raise InputError(NO_DATES)
+        longest = max(longest, grid.rows, key=len)
+    raise InputError(why_no_dates(longest))
 
 
 def find_table(grid: Grid) -> Table | None:
-    rows = grid.rows
-    spell_out_serial_dates(rows)
+    spell_out_serial_dates(grid.rows)
     notes = [f"Read the sheet {grid.sheet!r}."] if grid.sheet else []
+    rows = reshape(grid.rows, notes)
     if filled := fill_dates_down(rows):
         notes.append("A row without a date takes the date above it.")
     if (found := _first_data_row(rows)) is None:
@@ -118,8 +125,9 @@ def find_table(grid: Grid) -> Table | None:
     while not re.match(r"\d+([-/.:]\d|$)", body[-1].cell(time_column)) and len(body) > 1:
         if is_stamp(body[-1].cell(time_column)):
             break
-        footers.append(body.pop().line)
-    notes += [footer_note(line) for line in footers[::-1][:5]]
+        footers.append(body.pop())
+    check_left_out([*above[:-1], *footers[::-1]], time_column, len(body))
+    notes += [footer_note(row.line) for row in footers[::-1][:5]]
 
     header = _header(above, body[0], time_column)
     names = {tuple(row.cells) for row in above}

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from aggregator.tables.numbered import END_WORDS, HOUR_WORDS, PERIOD_WORDS, START_WORDS
+from aggregator.tables.numbers import is_number
 from aggregator.tables.stamps import (
     PERIOD_NUMBER,
     has_clock,
@@ -35,10 +36,15 @@ def stamp_columns(table: Table) -> list[int]:
     return [c for c, cells in enumerate(samples) if 2 * sum(map(is_stamp, cells)) > len(cells)]
 
 
+def clock_columns(table: Table) -> list[int]:
+    """Those with a time of day, or the number of a period, and no date."""
+    stamps, named = stamp_columns(table), map(words, table.headings)
+    return [c for c, name in enumerate(named) if c not in stamps and _holds_clocks(table, c, name)]
+
+
 def find_time_columns(table: Table) -> TimeColumns:
     named = [words(heading) for heading in table.headings]
-    stamps = stamp_columns(table)
-    clocks = [c for c in range(len(named)) if c not in stamps and _holds_clocks(table, c, named[c])]
+    stamps, clocks = stamp_columns(table), clock_columns(table)
     if not stamps:
         raise InputError("no column holds a date in most of its rows")
 
@@ -64,6 +70,9 @@ def find_time_columns(table: Table) -> TimeColumns:
 def _holds_clocks(table: Table, column: int, heading: set[str]) -> bool:
     timely = bool(heading & (HOUR_WORDS | PERIOD_WORDS)) and not heading & _VALUE_WORDS
     cells = table.sample(column)
+    odd = [cell for cell in cells if not (parse_clock(cell) or PERIOD_NUMBER.fullmatch(cell))]
+    if 10 * sum(map(is_number, odd)) > len(cells):
+        return False  # Amounts, as under "Hour 1 Predispatch".
     if heading == {"quarter"} and set(cells) <= set("1234"):
         return False  # Of the year.
     if is_four_digit_clock(cells):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 from itertools import pairwise
+from typing import Literal
 from zoneinfo import ZoneInfo
 
 from aggregator.tables.stamps import DAY, DateOrder, Stamp, date_part, parse_date, show_wall
@@ -27,6 +28,9 @@ _ZONE_WORDS = {
 }
 _EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001  A clock's reading has no zone.
 
+Marks = Literal["starts", "ends", "changes"]
+"""What a row's time marks. A change holds until the next, however far off."""
+
 
 class MissingZoneError(InputError):
     """The times carry no offset, and nothing names a zone."""
@@ -37,6 +41,7 @@ class TimeHints:
     zone: tzinfo | None = None
     """For times that neither carry an offset nor have a zone in their heading."""
     order: DateOrder | None = None
+    marks: Marks = "starts"
 
 
 def zone_in(heading: str) -> tzinfo | None:
@@ -113,6 +118,12 @@ def in_sequence(
         for row in rows:
             times[row] = options[row][row in later]
     return times
+
+
+def near_clock_change(stamp: Stamp, zone: tzinfo | None) -> bool:
+    if zone is None or _steady_offset(stamp.wall // DAY, zone) is not None:
+        return False
+    return _offset(stamp.wall - DAY // 8, zone, 0) != _offset(stamp.wall + DAY // 8, zone, 0)
 
 
 @lru_cache(maxsize=8192)

@@ -1,14 +1,14 @@
 """Price files, recognised by their content. Each becomes a table, and one reader takes it on."""
 
-import re
 from pathlib import Path
 
 from aggregator.costs.readers.a44 import a44_table
+from aggregator.costs.readers.errors import NothingPublishedError
 from aggregator.costs.readers.interpret import PriceFile, ReadOptions, interpret
-from aggregator.costs.readers.json_records import json_table
 from aggregator.tables.grid import LARGEST_FILE, to_text
+from aggregator.tables.json_records import NoRecordsError
 from aggregator.tables.table import Table, read_table
-from protocol.parsing import InputError, parse_json
+from protocol.parsing import InputError
 from service.files import read_bytes
 
 __all__ = ["PriceFile", "ReadOptions", "parse_prices", "read_prices"]
@@ -27,9 +27,9 @@ def parse_prices(data: bytes, options: ReadOptions | None = None) -> PriceFile:
 
 
 def _table(data: bytes) -> Table:
-    opening = to_text(data[:2000]).lstrip()
-    if opening.startswith("<"):
+    if to_text(data[:2000]).lstrip().startswith("<"):
         return a44_table(to_text(data))
-    if re.match(r"\{|\[\s*[\[{\]]", opening):
-        return json_table(parse_json(to_text(data)))
-    return read_table(data)
+    try:
+        return read_table(data)
+    except NoRecordsError as error:
+        raise NothingPublishedError(str(error)) from None

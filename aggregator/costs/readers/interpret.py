@@ -1,7 +1,7 @@
 """From a table to prices per kWh in UTC."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
 from decimal import Decimal
 
@@ -10,7 +10,7 @@ from aggregator.costs.readers.errors import NothingPublishedError
 from aggregator.costs.readers.price_unit import take_price_unit
 from aggregator.costs.readers.publishers import recognise
 from aggregator.costs.readers.units import Unit
-from aggregator.costs.series import Interval, PriceSeries
+from aggregator.costs.series import OPEN_END, Interval, PriceSeries
 from aggregator.tables.periods import Periods, infer_lengths, read_periods
 from aggregator.tables.stamps import DateOrder
 from aggregator.tables.table import DecimalMark, Table, fold
@@ -51,11 +51,17 @@ def interpret(table: Table, options: ReadOptions) -> PriceFile:
     for column, heading in enumerate(publisher.missing_headings[: len(table.headings)]):
         table.headings[column] = heading
     times = find_time_columns(table)
-    column, name = choose_series(table, times.every, options.column, publisher.column)
+    column, name = choose_series(table, times, options.column, publisher)
     unit = take_price_unit(table, column, publisher, options.unit)
     numbers = table.numbers(column, options.decimal)
-    hints = TimeHints(publisher.zone or options.zone, options.date_order or publisher.order)
+    hints = TimeHints(
+        publisher.zone or options.zone, options.date_order or publisher.order, publisher.marks
+    )
     periods = read_periods(table, times, hints, numbers)
+    if publisher.marks == "changes" and times.end is not None:
+        periods = replace(periods, ends=[end or OPEN_END for end in periods.ends])
+    if publisher.note:
+        table.notes.append(publisher.note)
     if all(number is None for number in numbers):
         raise NothingPublishedError(f"column {name!r} holds no prices")
     prices = [None if number is None else number / unit.divisor for number in numbers]
@@ -71,7 +77,9 @@ def interpret(table: Table, options: ReadOptions) -> PriceFile:
         notes.append(f"Prices from {_utc(series.intervals[-1].end)} on are not published yet.")
     if any(start and start < series.intervals[0].start for start in periods.starts):
         notes.append(f"The rows before {_utc(series.intervals[0].start)} have no price: a gap.")
-    if any(periods.ends) and (last := series.intervals[-1]).end not in periods.ends:
+    if (last := series.intervals[-1]).end == OPEN_END:
+        notes.append("The last price has no end, and holds until further notice.")
+    elif any(periods.ends) and last.end not in periods.ends:
         notes.append(f"The last price has no end, and is taken to hold until {_utc(last.end)}.")
     return PriceFile(series, publisher.name, name, unit, notes)
 

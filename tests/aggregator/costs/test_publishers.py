@@ -99,7 +99,7 @@ def test_a_currency_is_known_by_its_code():
         ),
         (
             [octopus(ELEVEN, None), octopus(TEN, ELEVEN)],
-            "The last price has no end, and is taken to hold until 2024-01-13 12:00 UTC.",
+            "The last price has no end, and holds until further notice.",
         ),
         (
             {

@@ -58,7 +58,7 @@ TWO_HOURS = {
     '{"start_timestamp": 1705143600000, "marketprice": -25, "unit": "Eur/MWh"}]}',
     "Octopus": '{"next": null, "results": ['
     '{"value_exc_vat": 1, "value_inc_vat": -2.5, "valid_from": "2024-01-13T11:00:00Z",'
-    ' "valid_to": null, "payment_method": null},'
+    ' "valid_to": "2024-01-13T12:00:00Z", "payment_method": null},'
     '{"value_exc_vat": 1, "value_inc_vat": 10, "valid_from": "2024-01-13T10:00:00Z",'
     ' "valid_to": "2024-01-13T11:00:00Z", "payment_method": null}]}',
     "Nord Pool": '{"deliveryDateCET": "2024-01-13", "currency": "SEK", "multiAreaEntries": ['
@@ -205,7 +205,7 @@ def zip_bomb():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: "", "no rows with a date"),
+        (lambda: "", "it is empty"),
         (lambda: "start,price\n2024-01-13T10:00Z,\n2024-01-13T11:00Z,", "holds no prices"),
         (
             lambda: "start,price\n2024-01-13T10:00Z,1\n2024-01-13T11:00Z,inf",
