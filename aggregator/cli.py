@@ -1,6 +1,6 @@
 """The `fairplug-aggregator` command."""
 
-from aggregator.commands import access, money, storage, supply
+from aggregator.commands import access, invoices, money, storage, supply
 from aggregator.commands.common import DEFAULT_SETTINGS, SettingsFile
 from aggregator.commands.init import init
 from aggregator.commands.limit import limit
@@ -32,6 +32,7 @@ for panel, commands in {
     "Access": (access.enroll, access.revoke, access.certificates, access.password),
     "Prices": (supply.prices, supply.costs),
     "Money": (money.bills, money.dividends, money.settle, money.correct, money.verify),
+    "Invoices": (invoices.customer, invoices.invoice),
     "Ledger": (storage.backup, storage.restore, storage.move_ledger),
 }.items():
     for command in commands:

@@ -10,6 +10,7 @@ from msgspec import Meta
 
 from aggregator.costs.feeds.settings import PriceSettings
 from aggregator.costs.supply import SupplySettings
+from aggregator.invoices.settings import InvoiceSettings
 from aggregator.market.gate import MAX_MEMORY_DAYS
 from aggregator.market.rules import Rules
 from aggregator.mechanism import MECHANISMS
@@ -98,6 +99,7 @@ class AggregatorSettings(Section, frozen=True, kw_only=True):
     logins: Literal["mosquitto", "manual"] = "manual"
     embedded_broker: EmbeddedBroker | None = None
     chargers_reach: Broker | None = None
+    invoices: InvoiceSettings | None = None
     web: WebSettings | None = None
     log: LogSettings = LogSettings()
     clock_file: Path | None = None

@@ -53,6 +53,7 @@ def restore(file: Path, path: SettingsFile = DEFAULT_SETTINGS) -> None:
     print(
         "Before you `serve`, repeat every `revoke`, `enroll` and `correct` made since the backup."
     )
+    print("Invoices issued since then are lost, and their numbers will be used again.")
 
 
 def move_ledger(

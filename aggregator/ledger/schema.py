@@ -192,3 +192,47 @@ archive = Table(
     Column("before_slot", BigInteger, primary_key=True),
     Column("rows", LargeBinary, nullable=False),
 )
+
+customers = Table(
+    "customers",
+    metadata,
+    _name("market"),
+    _name("household"),
+    Column("name", Text, nullable=False),
+    Column("address", Text, nullable=False),
+    Column("email", Text, nullable=False),
+)
+
+# `invoice` is the whole of it, as JSON. The other columns, and the items, are for finding it.
+invoices = Table(
+    "invoices",
+    metadata,
+    Column("number", BigInteger, primary_key=True, autoincrement=False),
+    Column("market", String(64), nullable=False),
+    Column("household", String(64), nullable=False),
+    Column("month", String(7), nullable=False),
+    Column("customer", Text, nullable=False),
+    Column("invoice", Text, nullable=False),
+    Index("invoices_by_month", "market", "month", "household", unique=True),
+)
+
+invoice_items = Table(
+    "invoice_items",
+    metadata,
+    Column("number", BigInteger, primary_key=True),
+    Column("place", Integer, primary_key=True),
+    Column("market", String(64), nullable=False),
+    Column("kind", String(16), nullable=False),
+    Column("charger", String(64), nullable=False),
+    Column("reference", String(64), nullable=False),
+    Column("at", BigInteger, nullable=False),
+    Column("amount", BigInteger, nullable=False),
+    Index("invoice_items_by_source", "market", "kind", "charger", "reference"),
+)
+
+invoice_pdfs = Table(
+    "invoice_pdfs",
+    metadata,
+    Column("number", BigInteger, primary_key=True, autoincrement=False),
+    Column("pdf", LargeBinary, nullable=False),
+)

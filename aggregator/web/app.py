@@ -14,13 +14,16 @@ from sqlalchemy.exc import DBAPIError
 
 from aggregator.bill_export import dividend_rows, in_full, write_csv, write_dividends_csv
 from aggregator.board import Board
+from aggregator.invoices.export import accountants_csv, pdf_of
 from aggregator.ledger.bills import BillFilter, IssuedBill, find_bills
 from aggregator.ledger.dividends import monthly_dividends
+from aggregator.ledger.invoices import find_invoices, load_invoice
 from aggregator.ledger.lower_limits import lower_limits, store_lower_limit
 from aggregator.outside_limit import limit_document, read_limit
 from aggregator.web.data import STATUSES, Document, MarketData
 from aggregator.web.monitoring import Health
 from protocol.parsing import InputError, parse_json
+from service.language import LANGUAGES
 from service.terminal import exact_json
 from service.web.charts import Column, SlotChart, slot_chart
 from service.web.site import Site, csv_download
@@ -42,7 +45,7 @@ class OperatorPages:
     def application(self) -> web.Application:
         app = self.site.application()
         for prefix in ("", "/api/v1"):
-            app.router.add_get(prefix + "/{view:chargers|sessions|bills}", self._view)
+            app.router.add_get(prefix + "/{view:chargers|sessions|bills|invoices}", self._view)
             app.router.add_get(prefix + "/bills/{charger}/{session}", self._bill)
         app.add_routes(
             [
@@ -54,6 +57,8 @@ class OperatorPages:
                 web.delete("/api/v1/limit", self._change_limit),
                 web.get("/bills.csv", self._bills_csv),
                 web.get("/dividends.csv", self._dividends_csv),
+                web.get("/invoices.csv", self._invoices_csv),
+                web.get("/invoices/{number:[0-9]{1,15}}.pdf", self._invoice_pdf),
                 web.get("/healthz", self._health),
                 web.get("/metrics", self._metrics),
             ]
@@ -90,6 +95,7 @@ class OperatorPages:
             "chargers": lambda: data.chargers(text, status, page),
             "sessions": lambda: data.sessions(text, page),
             "bills": lambda: data.bills(text, page),
+            "invoices": lambda: data.invoices(text, page),
         }
         document = await _from_ledger(readers[view])
         if request.path.startswith("/api/"):
@@ -125,6 +131,23 @@ class OperatorPages:
         found = monthly_dividends(self.engine, market.name)
         await _from_ledger(lambda: write_dividends_csv(dividend_rows(market, found), text))
         return csv_download(text.getvalue(), "dividends.csv")
+
+    async def _invoices_csv(self, request: web.Request) -> web.Response:
+        market, text = self._data(request).board.settings.name, _search(request)
+        found = await _from_ledger(lambda: find_invoices(self.engine, market, text=text))
+        wanted = request.query.get("language") or (found[-1].language if found else "en")
+        for language in LANGUAGES:
+            if language == wanted:
+                return csv_download(accountants_csv(found, language), "invoices.csv")
+        raise InputError(f"language: choose from {', '.join(LANGUAGES)}")
+
+    async def _invoice_pdf(self, request: web.Request) -> web.Response:
+        number = int(request.match_info["number"])
+        if (found := await _from_ledger(lambda: load_invoice(self.engine, number))) is None:
+            raise web.HTTPNotFound(text="There is no such invoice.")
+        pdf = await _from_ledger(lambda: pdf_of(self.engine, found))
+        headers = {"Content-Disposition": f'attachment; filename="{found.file_name}"'}
+        return web.Response(body=pdf, content_type="application/pdf", headers=headers)
 
     async def _limit(self, request: web.Request) -> web.Response:
         data = self._data(request)

@@ -11,9 +11,11 @@ from sqlalchemy import ColumnElement, Engine, exists, or_
 from aggregator.bill_export import summary
 from aggregator.board import Board, ChargerView, Status
 from aggregator.costs.supply import cost_of_energy
+from aggregator.invoices.export import summary as invoice_summary
 from aggregator.ledger import schema
 from aggregator.ledger.bills import BillFilter, bill_totals, find_bills, past_slots
 from aggregator.ledger.dividends import dividends_since
+from aggregator.ledger.invoices import count_invoices, find_invoices
 from aggregator.ledger.peaks import peak_watts
 from aggregator.outside_limit import limit_document
 from protocol.billing import SMALLEST_LINE_WH
@@ -144,6 +146,12 @@ class MarketData:
         found = find_bills(self.engine, wanted, slice(start, start + PAGE_SIZE))
         items = [summary(each, self.labels) for each in found]
         return _page(items, bill_totals(self.engine, wanted)["bills"], page)
+
+    def invoices(self, text: str, page: int) -> Document:
+        market, start = self.board.settings.name, (page - 1) * PAGE_SIZE
+        found = find_invoices(self.engine, market, text=text, page=slice(start, start + PAGE_SIZE))
+        total = count_invoices(self.engine, market, text)
+        return _page(list(map(invoice_summary, found)), total, page)
 
     def bill_filter(self, text: str, kind: type[BillFilter] = BillFilter) -> BillFilter:
         wanted = kind(self.board.settings.name, text=text)

@@ -1,0 +1,1 @@
+"""Monthly invoices: drawn up from the ledger, numbered without gaps, and never changed."""
