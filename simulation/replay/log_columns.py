@@ -74,7 +74,9 @@ def find_log_columns(
         near = sorted(_hinted(table, zones, hint) or zones, key=lambda c: (c < time, abs(c - time)))
         return When(time, date, next(iter(near), None))
 
-    start = when(plug_in, _IN, "--plug-in", times(plug_in, _IN))
+    only_ends = set(_hinted(table, whole, _OUT)) - set(_hinted(table, whole, _IN))
+    starts = [column for column in times(plug_in, _IN) if plug_in or column not in only_ends]
+    start = when(plug_in, _IN, "--plug-in", starts)
     ends = [column for column in times(plug_out, _OUT) if column != start.time]
     if plug_out and not table.matching(plug_out, ends):
         end = When(table.choose(plug_out, ends + others, "--plug-out"), is_duration=True)
@@ -82,20 +84,24 @@ def find_log_columns(
         # A car stays on after it is full.
         stays = [c for c in durations if c not in _hinted(table, durations, _CHARGING)]
         end = When(table.choose(None, stays or durations, "--plug-out"), is_duration=True)
+        if not stays:
+            table.notes.append(f"{table.headings[end.time]!r} is taken for the whole stay.")
     else:
         end = when(plug_out, _OUT, "--plug-out", ends)
     rest = [column for column in others if column not in start.columns + end.columns]
     drivers = (column for column in rest if _DRIVER.fullmatch(fold(table.headings[column])))
     kwh = _choose(table, energy, rest, _ENERGY, "--energy")
-    if not energy and not _hinted(table, [kwh], _ENERGY):
-        table.notes.append(f"{table.headings[kwh]!r} is taken for kWh; see --energy.")
     return LogColumns(start, end, kwh, next(drivers, None))
 
 
 def _choose(
     table: Table, name: str | None, among: list[int], hint: re.Pattern[str], flag: str
 ) -> int:
-    return table.choose(name, among if name else _hinted(table, among, hint) or among, flag)
+    hinted = among if name else _hinted(table, among, hint)
+    column = table.choose(name, hinted or among, flag)
+    if not hinted:
+        table.notes.append(f"{table.headings[column]!r} is a guess for {flag}: nothing else fits.")
+    return column
 
 
 def _hinted(table: Table, among: list[int], hint: re.Pattern[str]) -> list[int]:

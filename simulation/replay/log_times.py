@@ -17,7 +17,7 @@ from aggregator.tables.stamps import (
     parse_stamp,
     split_range,
 )
-from aggregator.tables.table import DecimalMark, Table, words
+from aggregator.tables.table import DecimalMark, Table, fold, words
 from aggregator.tables.times import date_order, moments, zone_in
 from protocol.parsing import InputError
 from service.local_time import parse_zone
@@ -91,7 +91,7 @@ def _zone_of(row: Row, column: int, usual: tzinfo, wall: int) -> tzinfo:
 
 @lru_cache(maxsize=256)
 def _named_zone(name: str) -> tzinfo | None:
-    clock = parse_clock(f"00:00 {name.lower()}")
+    clock = parse_clock(f"00:00 {fold(name)}")
     # Programs write CET for the zone, summer included.
     if clock and clock.offset is not None and name not in ("CET", "EET", "WET"):
         return timezone(timedelta(seconds=clock.offset))

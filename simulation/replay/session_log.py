@@ -1,5 +1,6 @@
 """A log of charging sessions: any table with a plug-in, a plug-out or duration, and kWh."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import tzinfo
@@ -99,8 +100,19 @@ def _watt_hours(table: Table, column: int, decimal: DecimalMark | None) -> list[
     unit = words(table.headings[column].replace("kWh", "kwh"))
     usual = "wh" if "wh" in unit and not unit & {"k", "kilo"} else "kwh"
     scales = [_WH.get(each.lower(), _WH[usual]) for each in table.take_units(column)]
+    if decimal is None and set(scales) == {1}:
+        decimal = _mark_beside_thousands(table, column)
     numbers = amounts(table, column, decimal)
     return [round((number or 0) * scale) for number, scale in zip(numbers, scales, strict=True)]
+
+
+def _mark_beside_thousands(table: Table, column: int) -> DecimalMark | None:
+    """12.500 Wh is twelve and a half thousand, if every point in the column can be read so."""
+    marked = [text for text in table.texts(column) if re.search(r"\d[.,]\d", text)]
+    if not marked or not all(re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", text) for text in marked):
+        return None
+    table.notes.append(f"{marked[0]} Wh is read as thousands; see --decimal.")
+    return "comma" if "." in marked[0] else "point"
 
 
 def _headings(table: Table, columns: LogColumns) -> dict[str, str]:

@@ -73,6 +73,11 @@ def test_a_date_at_midnight_beside_a_time(tmp_path, midnight):
     assert read(tmp_path, f"{headings}\n{row}") == NIGHT
 
 
+@pytest.mark.parametrize("wh", ["9.000", "9,000", "9000,0"])
+def test_watt_hours_in_thousands(tmp_path, wh):
+    assert read(tmp_path, f"Start;End;Wh\n2025-06-14 18:00;2025-06-15 07:30;{wh}") == NIGHT
+
+
 def test_a_stay_that_ends_in_the_repeated_hour(tmp_path):
     text = "Start,End,kWh\n2024-10-27 02:40,2024-10-27 02:10,1"
     ((start, end, _),) = read(tmp_path, text, ZoneInfo("Europe/Oslo"))
@@ -82,6 +87,7 @@ def test_a_stay_that_ends_in_the_repeated_hour(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("End,Duration,kWh\n2025-06-14 18:00,1:00,9", "no column for --plug-in"),
         ("Start,Duration,kWh\n2025-06-14 18:00,90,9", "'Duration' has no unit"),
         ("Start,End,TZ,kWh\n2025-06-14 18:00,2025-06-15 07:30,Mars,9", "line 2: the time zone"),
         (
