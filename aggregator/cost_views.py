@@ -9,6 +9,7 @@ from statistics import fmean
 from rich.table import Table
 
 from aggregator.costs.readers import PriceFile
+from aggregator.costs.series import DAY, OPEN_END
 from aggregator.mechanism import CostCurve
 from protocol.money import share, show, to_decimal
 from protocol.terms import Terms
@@ -30,13 +31,16 @@ def price_records(file: PriceFile) -> list[dict[str, object]]:
 def price_summary(file: PriceFile) -> Iterator[str]:
     series, intervals = file.series, file.series.intervals
     zone, prices = series.zone or UTC, [each.price for each in intervals]
-    lengths = Counter((each.end - each.start) // 60 for each in intervals)
+    lengths = Counter((end - start) // 60 for start, end, _ in intervals if end != OPEN_END)
+    counts = [f"{n:,} of {size} min" for size, n in lengths.most_common(5)]
+    until = show_time(intervals[-1].end, zone)
+    if intervals[-1].end == OPEN_END:
+        until, counts = "further notice", [*counts, "1 with no end"]
     yield f"Format     {file.format}"
     yield f"Column     {file.column}"
     yield f"Unit       {file.unit}"
-    span = " to ".join(show_time(at, zone) for at in (intervals[0].start, intervals[-1].end))
-    yield f"Span       {span}, {zone}"
-    yield "Intervals  " + ", ".join(f"{n:,} of {size} min" for size, n in lengths.most_common(5))
+    yield f"Span       {show_time(intervals[0].start, zone)} to {until}, {zone}"
+    yield "Intervals  " + ", ".join(counts)
     yield f"Gaps       {len(series.gaps) or 'none'}"
     low, mean, high = float(min(prices)), fmean(prices), float(max(prices))
     yield f"Per kWh    {low:.4g} to {high:.4g}, mean {mean:.4g} {series.currency or ''}"
@@ -47,7 +51,8 @@ def price_summary(file: PriceFile) -> Iterator[str]:
 def _chart(file: PriceFile, zone: tzinfo) -> Iterator[str]:
     series = file.series
     start = series.intervals[0].start
-    span = series.intervals[-1].end - series.intervals[0].start
+    last = series.intervals[-1]
+    span = (last.start + DAY if last.end == OPEN_END else last.end) - start
     edges = [start + span * column // CHART_COLUMNS for column in range(CHART_COLUMNS + 1)]
     parts = map(series.between, edges, edges[1:])
     means = [fmean(each.price for each in part) if part else None for part in parts]

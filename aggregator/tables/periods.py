@@ -96,7 +96,8 @@ def read_periods(
         elif end is None:
             raise InputError(f"line {row.line}: it does not end after it starts")
         ends.append(end)
-    if hints.marks == "changes" and columns.end is None:
+    # An empty end leaves the last change open. With no column for ends, it fills out its period.
+    if hints.marks == "changes" and not any(words(each) & END_WORDS for each in table.headings):
         step = gcd(HOUR, *(start for start in starts if start and start % 900 == 0))
         ends = [e or (s and s + step - s % step) for s, e in zip(starts, ends, strict=True)]
     if at_end:

@@ -58,7 +58,7 @@ def interpret(table: Table, options: ReadOptions) -> PriceFile:
         publisher.zone or options.zone, options.date_order or publisher.order, publisher.marks
     )
     periods = read_periods(table, times, hints, numbers)
-    if publisher.marks == "changes" and times.end is not None:
+    if publisher.marks == "changes":
         periods = replace(periods, ends=[end or OPEN_END for end in periods.ends])
     if publisher.note:
         table.notes.append(publisher.note)

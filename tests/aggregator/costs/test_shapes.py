@@ -7,6 +7,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from aggregator.cost_views import price_summary
+from aggregator.costs.series import OPEN_END
 from protocol.parsing import InputError
 from service.local_time import iso_utc
 from tests.support.prices import read, rows
@@ -55,6 +57,12 @@ def test_several_series_are_listed(name, labels):
 def test_a_publisher_is_known_with_its_columns_in_any_order():
     text = "RRP,Settlement date\n50,2024/05/14 00:05:00\n60,2024/05/14 00:10:00"
     assert rows(read(text)) == [("14:00", 5, 0.05), ("14:05", 5, 0.06)]
+
+
+def test_a_fixed_tariff_holds_until_further_notice():
+    file = read(json.dumps([{"value_inc_vat": 24.5, "valid_from": TEN, "valid_to": None}]))
+    assert file.series.intervals[-1].end == OPEN_END
+    assert "Span       2024-01-13 10:00 to further notice, UTC" in price_summary(file)
 
 
 def test_a_sensor_is_a_gap_only_while_it_is_unavailable():
