@@ -14,8 +14,7 @@ from sqlalchemy.exc import DBAPIError, OperationalError
 
 from aggregator.access.allowance import Allowance
 from aggregator.access.embedded import embedded_broker
-from aggregator.board import Board
-from aggregator.desk import Arrival, Desk
+from aggregator.costs.from_settings import open_sources
 from aggregator.ledger.chargers import EnrolledCharger, enrolment_version, load_chargers
 from aggregator.ledger.database import DatabaseAwayError, open_database
 from aggregator.ledger.lease import Lease, sole_server
@@ -23,10 +22,11 @@ from aggregator.ledger.lower_limits import lower_limits
 from aggregator.ledger.markets import MarketLedger
 from aggregator.ledger.orders import waiting_orders
 from aggregator.ledger.prices import PriceLedger
-from aggregator.market_loop import MarketLoop
 from aggregator.mechanism import compile_kernels
+from aggregator.runtime.market_loop import MarketLoop
+from aggregator.runtime.status import Board
+from aggregator.runtime.stored_market import Arrival, Desk
 from aggregator.settings import AggregatorSettings, EmbeddedBroker, MarketSettings
-from aggregator.sources import open_sources
 from aggregator.web.app import LOGIN_SECONDS, PACKAGE, PUBLIC, OperatorPages
 from aggregator.web.monitoring import Health
 from protocol.link import Link

@@ -12,13 +12,13 @@ from pathlib import Path
 from msgspec.structs import replace
 from sqlalchemy import func, select
 
-from aggregator.desk import Arrival, Desk
 from aggregator.ledger import schema
 from aggregator.ledger.archive import KEEP_DAYS
 from aggregator.ledger.database import open_database
 from aggregator.ledger.markets import MarketLedger
 from aggregator.market.rules import Enrolment, Rules
 from aggregator.mechanism import MECHANISMS, compile_kernels
+from aggregator.runtime.stored_market import Arrival, Desk
 from benchmarks.report import Report
 from protocol import messages
 from protocol.messages import Demand, Leg, Metering, Reading, Up, Update, Verdict

@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 import typer
 
 from aggregator import mechanism as mechanisms
-from aggregator import price_flags
+from aggregator.commands import price_flags
 from aggregator.costs.readers import ReadOptions, read_prices
 from aggregator.costs.series import PriceSeries
 from aggregator.tables.times import MissingZoneError

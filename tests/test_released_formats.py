@@ -13,7 +13,6 @@ from zoneinfo import ZoneInfo
 import msgspec
 import pytest
 
-from aggregator.desk import Desk
 from aggregator.ledger.bills import find_bills
 from aggregator.ledger.chargers import load_chargers
 from aggregator.ledger.database import open_database
@@ -22,7 +21,8 @@ from aggregator.ledger.orders import waiting_orders
 from aggregator.ledger.prices import PriceLedger
 from aggregator.market.rules import Enrolment, Rules
 from aggregator.mechanism import MECHANISMS, CostCurve
-from aggregator.verify import Verifier
+from aggregator.runtime.stored_market import Desk
+from aggregator.verification.history import Verifier
 from charger_agent.logic.home import Home
 from charger_agent.logic.meter import MeterMark
 from charger_agent.logic.profile import Preferences

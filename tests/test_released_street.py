@@ -12,11 +12,11 @@ import pytest
 import yaml
 
 from aggregator.costs.supply import SupplyModel
-from aggregator.desk import Desk
 from aggregator.ledger.chargers import load_chargers
 from aggregator.ledger.database import open_database
 from aggregator.ledger.markets import MarketLedger
 from aggregator.ledger.prices import PriceLedger
+from aggregator.runtime.stored_market import Desk
 from aggregator.settings import AggregatorSettings
 from protocol.messages import Plan, Receipt, Refusal
 from service.settings import load_settings

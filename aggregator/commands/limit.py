@@ -12,7 +12,7 @@ from aggregator.commands.common import (
     with_ledger_to_read,
 )
 from aggregator.ledger.lower_limits import lower_limits, store_lower_limit
-from aggregator.outside_limit import read_limit
+from aggregator.runtime.outside_limit import read_limit
 from protocol.parsing import InputError
 from service.clock import open_clock
 from service.local_time import show_time

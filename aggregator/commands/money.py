@@ -7,13 +7,6 @@ from typing import Annotated
 import typer
 
 from aggregator.access.enrolment import plain_name
-from aggregator.bill_export import (
-    bill_table,
-    dividend_rows,
-    in_full,
-    write_csv,
-    write_dividends_csv,
-)
 from aggregator.commands.common import (
     DATE,
     DEFAULT_SETTINGS,
@@ -27,12 +20,19 @@ from aggregator.ledger.bills import BillFilter, find_bills
 from aggregator.ledger.chargers import load_chargers
 from aggregator.ledger.corrections import add_correction
 from aggregator.ledger.dividends import household_names, monthly_dividends
+from aggregator.ledger.export import (
+    bill_table,
+    dividend_rows,
+    in_full,
+    write_csv,
+    write_dividends_csv,
+)
 from aggregator.ledger.markets import MarketLedger
 from aggregator.ledger.orders import order_settlement
 from aggregator.market.legs import leaves_at
 from aggregator.market.session import Session
 from aggregator.market.settlement import Settle
-from aggregator.verify import Verifier
+from aggregator.verification.history import Verifier
 from protocol.messages import LONGEST_SENTENCE, Correction
 from protocol.money import Amount, round_to_minor_unit, show
 from protocol.parsing import InputError

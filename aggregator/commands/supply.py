@@ -7,15 +7,15 @@ from typing import Annotated
 
 import typer
 
-from aggregator import price_flags
+from aggregator.commands import price_flags
 from aggregator.commands.common import DATE, DEFAULT_SETTINGS, MarketName, SettingsFile, midnight
-from aggregator.cost_views import cost_records, cost_table, price_records, price_summary
+from aggregator.commands.price_flags import zone_flag
+from aggregator.commands.price_tables import cost_records, cost_table, price_records, price_summary
+from aggregator.costs.from_settings import open_sources
 from aggregator.costs.readers import ReadOptions, read_prices
 from aggregator.ledger.prices import PriceLedger
 from aggregator.ledger.reading import open_to_read
-from aggregator.price_flags import zone_flag
 from aggregator.settings import AggregatorSettings
-from aggregator.sources import open_sources
 from service.clock import open_clock
 from service.logs import LogSettings, configure_logging
 from service.settings import load_settings

@@ -12,14 +12,14 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from sqlalchemy import Engine
 from sqlalchemy.exc import DBAPIError
 
-from aggregator.bill_export import dividend_rows, in_full, write_csv, write_dividends_csv
-from aggregator.board import Board
 from aggregator.invoices.export import accountants_csv, pdf_of
 from aggregator.ledger.bills import BillFilter, IssuedBill, find_bills
 from aggregator.ledger.dividends import monthly_dividends
+from aggregator.ledger.export import dividend_rows, in_full, write_csv, write_dividends_csv
 from aggregator.ledger.invoices import find_invoices, load_invoice
 from aggregator.ledger.lower_limits import lower_limits, store_lower_limit
-from aggregator.outside_limit import limit_document, read_limit
+from aggregator.runtime.outside_limit import limit_document, read_limit
+from aggregator.runtime.status import Board
 from aggregator.web.data import STATUSES, Document, MarketData
 from aggregator.web.monitoring import Health
 from protocol.parsing import InputError, parse_json

@@ -8,16 +8,16 @@ from typing import Any, TypeVar, get_args
 
 from sqlalchemy import ColumnElement, Engine, exists, or_
 
-from aggregator.bill_export import summary
-from aggregator.board import Board, ChargerView, Status
 from aggregator.costs.supply import cost_of_energy
 from aggregator.invoices.export import summary as invoice_summary
 from aggregator.ledger import schema
 from aggregator.ledger.bills import BillFilter, bill_totals, find_bills, past_slots
 from aggregator.ledger.dividends import dividends_since
+from aggregator.ledger.export import summary
 from aggregator.ledger.invoices import count_invoices, find_invoices
 from aggregator.ledger.peaks import peak_watts
-from aggregator.outside_limit import limit_document
+from aggregator.runtime.outside_limit import limit_document
+from aggregator.runtime.status import Board, ChargerView, Status
 from protocol.billing import SMALLEST_LINE_WH
 from protocol.money import round_to_minor_unit, to_decimal
 from service.local_time import iso_utc

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from aggregator.board import Board
+from aggregator.runtime.status import Board
 from aggregator.web.data import STATUSES
 
 LATE_GATE_SECONDS = 300

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.padding import Padding
 from rich.progress import Progress
 
-from aggregator import price_flags
+from aggregator.commands import price_flags
 from aggregator.costs.readers import ReadOptions, read_prices
 from aggregator.mechanism import MECHANISMS
 from protocol.money import Amount

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from aggregator import price_flags
+from aggregator.commands import price_flags
 from service.local_time import iso_utc, show_time
 from service.terminal import complain, console, print_json, printable, table
 from simulation.replay.command import Heading

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Mapping
 
-from aggregator.desk import Arrival, Desk
 from aggregator.ledger.markets import MarketLedger
 from aggregator.market.limit.shares import LowerLimit
 from aggregator.market.market import Changes, Market
 from aggregator.market.rules import Enrolment
-from aggregator.posting import post_sessions, post_step
+from aggregator.runtime.publishing import post_sessions, post_step
+from aggregator.runtime.stored_market import Arrival, Desk
 from protocol.wire import charger_of, decode_up
 from simulation.world.disks import CrashError, Hazard, empty_ledger
 from simulation.world.events import Alarm

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from sqlalchemy import delete, update
 
-from aggregator.desk import Arrival, Desk
 from aggregator.ledger import schema
 from aggregator.ledger.archive import KEEP_DAYS
 from aggregator.ledger.database import open_database
@@ -17,7 +16,8 @@ from aggregator.ledger.markets import MarketLedger
 from aggregator.market.dividend import implied_margins, month_before
 from aggregator.market.rules import Enrolment, Rules
 from aggregator.mechanism import MECHANISMS, UNAVAILABLE, UNPRICED, CostCurve
-from aggregator.verify import Verifier
+from aggregator.runtime.stored_market import Arrival, Desk
+from aggregator.verification.history import Verifier
 from protocol.messages import Dividend, Hello, Metering, Report, Update
 from protocol.money import MILLION
 from tests.support.commands import fairplug

@@ -9,7 +9,6 @@ from msgspec.structs import replace
 from sqlalchemy import delete, func, select
 
 from aggregator.commands.storage import backup, move_ledger, restore
-from aggregator.desk import Arrival, Desk
 from aggregator.ledger import schema
 from aggregator.ledger.archive import KEEP_DAYS
 from aggregator.ledger.bills import BillFilter, bill_totals, find_bills
@@ -19,8 +18,9 @@ from aggregator.ledger.lease import Lease, LeaseLostError, sole_server
 from aggregator.ledger.markets import MarketLedger
 from aggregator.market.rules import Enrolment
 from aggregator.market.settlement import Settle
+from aggregator.runtime.stored_market import Arrival, Desk
 from aggregator.settings import AggregatorSettings
-from aggregator.verify import Verifier
+from aggregator.verification.history import Verifier
 from protocol.messages import (
     MOST_CORRECTIONS,
     Correction,

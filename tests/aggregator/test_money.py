@@ -6,14 +6,14 @@ import sqlite3
 import pytest
 from msgspec.structs import replace
 
-from aggregator.desk import Arrival, Desk
 from aggregator.ledger.bills import find_bills
 from aggregator.ledger.database import open_database
 from aggregator.ledger.markets import MarketLedger
 from aggregator.ledger.orders import waiting_orders
 from aggregator.market.rules import Enrolment
+from aggregator.runtime.stored_market import Arrival, Desk
 from aggregator.settings import AggregatorSettings
-from aggregator.verify import Verifier
+from aggregator.verification.history import Verifier
 from protocol.messages import Metering, Reading, Report, Update
 from service.clock import SharedClock
 from service.settings import load_settings

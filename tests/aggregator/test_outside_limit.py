@@ -5,10 +5,10 @@ from zoneinfo import ZoneInfo
 import pytest
 from typer.testing import CliRunner
 
-from aggregator.board import Breach, LimitWatch
 from aggregator.cli import app
 from aggregator.market.limit.lessor import StreetPower
-from aggregator.outside_limit import read_limit
+from aggregator.runtime.outside_limit import read_limit
+from aggregator.runtime.status import Breach, LimitWatch
 from protocol.parsing import InputError
 from tests.support.settings import aggregator_file
 from tests.support.world import at

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from aggregator.board import Board, ChargerView
+from aggregator.runtime.status import Board, ChargerView
 from charger_agent.hardware import Hardware
 from charger_agent.view import Snapshot
 from charger_agent.wording import status

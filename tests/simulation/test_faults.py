@@ -2,10 +2,10 @@
 
 import pytest
 
-from aggregator.desk import Desk
 from aggregator.market.intake import Intake
 from aggregator.market.limit import lessor
 from aggregator.market.limit.account import Account
+from aggregator.runtime.stored_market import Desk
 from charger_agent.logic.agent import Agent
 from charger_agent.logic.arbiter import Arbiter
 from simulation.faults.night import what_breaks

@@ -14,7 +14,7 @@ import pytest
 from aggregator.market.market import Market, opening_state
 from aggregator.market.rules import Enrolment, Rules
 from aggregator.mechanism import MECHANISMS, CostCurve
-from aggregator.verify import Verifier
+from aggregator.verification.history import Verifier
 from charger_agent.logic.car import CarSettings
 from charger_agent.logic.home import Home, Wiring
 from charger_agent.logic.profile import Habit, Wish

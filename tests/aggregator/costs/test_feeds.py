@@ -10,12 +10,12 @@ from aiohttp.test_utils import RawTestServer
 from sqlalchemy import select
 from structlog.testing import capture_logs
 
+from aggregator.costs.from_settings import open_sources
 from aggregator.daemon import AggregatorDaemon
 from aggregator.ledger import schema
 from aggregator.ledger.database import open_database
 from aggregator.ledger.prices import PriceLedger
 from aggregator.settings import AggregatorSettings
-from aggregator.sources import open_sources
 from protocol.parsing import InputError
 from service.address import free_port
 from service.local_time import iso_utc

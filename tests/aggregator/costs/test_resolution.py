@@ -7,9 +7,9 @@ import pytest
 from structlog.testing import capture_logs
 
 from aggregator.commands.init import init
+from aggregator.costs.from_settings import open_sources
 from aggregator.daemon import AggregatorDaemon
 from aggregator.settings import AggregatorSettings
-from aggregator.sources import open_sources
 from protocol.parsing import InputError
 from service.address import free_port
 from service.local_time import iso_utc

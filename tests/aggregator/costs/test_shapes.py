@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from aggregator.cost_views import price_summary
+from aggregator.commands.price_tables import price_summary
 from aggregator.costs.series import OPEN_END
 from protocol.parsing import InputError
 from service.local_time import iso_utc

@@ -16,7 +16,7 @@ from aggregator.market.gate import GateInputs, price_gate
 from aggregator.market.prices import lone_prices, slot_prices
 from aggregator.mechanism import MECHANISMS, CostCurve, Ratchet, Reports
 from aggregator.mechanism.types import Amounts
-from aggregator.verify_dividends import DividendCheck
+from aggregator.verification.dividends import DividendCheck
 from protocol.billing import draw_up
 from protocol.messages import Bill
 from protocol.money import to_decimal

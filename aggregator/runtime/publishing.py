@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from typing import Protocol
 
-from aggregator.desk import Arrival
 from aggregator.market.market import Changes
 from aggregator.market.session import Session
+from aggregator.runtime.stored_market import Arrival
 from protocol.messages import Down, Hello
 
 

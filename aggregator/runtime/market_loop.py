@@ -13,15 +13,15 @@ from typing import TypeVar
 import structlog
 from sqlalchemy.exc import DBAPIError
 
-from aggregator.board import Board
-from aggregator.desk import Arrival, Desk
 from aggregator.ledger.chargers import EnrolledCharger
 from aggregator.ledger.lease import Lease, LeaseLostError
 from aggregator.ledger.prices import PriceLedger
 from aggregator.market.limit.shares import LowerLimit
 from aggregator.market.rules import Enrolment
 from aggregator.market.settlement import Settle
-from aggregator.posting import post_sessions, post_step
+from aggregator.runtime.publishing import post_sessions, post_step
+from aggregator.runtime.status import Board
+from aggregator.runtime.stored_market import Arrival, Desk
 from protocol.cancellation import raise_if_cancelled
 from protocol.link import Link
 from protocol.messages import Receipt, Refusal

@@ -1,0 +1,1 @@
+"""`verify`: the ledger's prices, bills and dividends, worked out again."""

@@ -1,0 +1,20 @@
+"""Programs that import a released module or name keep working."""
+
+from importlib import import_module
+
+import pytest
+
+from protocol.renamed import MODULES, NAMES
+
+
+@pytest.mark.parametrize(("old", "new"), MODULES.items())
+def test_a_moved_module_is_found_under_its_old_name(old, new):
+    assert import_module(old) is import_module(new)
+    assert import_module(old).__spec__.name == new
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_module_keeps_its_old_names(name):
+    module = import_module(name)
+    for old, new in NAMES[name].items():
+        assert getattr(module, old) is getattr(module, new)
