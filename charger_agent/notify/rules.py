@@ -26,6 +26,7 @@ class Fault(StrEnum):
     METER = auto()
     WITHHELD = auto()
     CAR = auto()
+    HOUSE_METER = auto()
     OTHER = auto()
 
 
@@ -66,7 +67,9 @@ def _faults(agent: Agent, trouble: str) -> Iterator[Fault]:
         if words and words in trouble:
             trouble = trouble.replace(words, "")
             yield fault
-    if trouble.strip("; "):
+    if "the house's meter is silent" in trouble:
+        yield Fault.HOUSE_METER
+    elif trouble.strip("; "):
         yield Fault.OTHER
 
 

@@ -15,6 +15,7 @@ _FAULTS = {
     Fault.METER: mark("The meter is not counting the car's energy. Call your installer."),
     Fault.WITHHELD: mark("The wallbox gives no current. Check its own lock, timer or limit."),
     Fault.CAR: mark("The car is not charging as it should. Check its cable and its timer."),
+    Fault.HOUSE_METER: mark("The house's meter is silent, so the car gets less power."),
     Fault.OTHER: mark("The charger has a problem. Its page says more."),
 }
 
@@ -40,6 +41,8 @@ def bill(statement: Statement, zone: tzinfo, language: Language | None) -> str:
             amount=money(statement.due, statement.bill.terms.currency),
             energy=kwh(statement.wh),
         )
+        if solar_wh := statement.bill.metering.solar_wh:
+            text += "\n" + _("Your own solar gave {energy}, free.", energy=kwh(solar_wh))
         if statement.differences:
             text += "\n" + _("The charger's own check disagrees with it. Ask your operator.")
         return text
