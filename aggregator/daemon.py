@@ -17,7 +17,7 @@ from aggregator.access.embedded import embedded_broker
 from aggregator.costs.from_settings import open_sources
 from aggregator.ledger.chargers import EnrolledCharger, enrolment_version, load_chargers
 from aggregator.ledger.database import DatabaseAwayError, open_database
-from aggregator.ledger.lease import Lease, sole_server
+from aggregator.ledger.lease import MarketLock, sole_server
 from aggregator.ledger.lower_limits import lower_limits
 from aggregator.ledger.markets import MarketLedger
 from aggregator.ledger.orders import waiting_orders
@@ -122,7 +122,7 @@ class AggregatorDaemon:
         still_alive()
         engine, now = self._engine, int(self._clock.now())
         prices = PriceLedger(engine, market.name)
-        lease = Lease(engine, market.name, self._settings.lease_seconds)
+        lease = MarketLock(engine, market.name, self._settings.lease_seconds)
         ledger = MarketLedger(engine, market.name, market.terms, lease.prove)
         await asyncio.to_thread(ledger.require_same_terms)
         costs, feed = await open_sources(market, prices, now, keep=True)

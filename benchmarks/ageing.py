@@ -19,7 +19,7 @@ from aggregator.ledger.markets import MarketLedger
 from aggregator.market.rules import Enrolment, Rules
 from aggregator.mechanism import MECHANISMS, compile_kernels
 from aggregator.runtime.stored_market import Arrival, Desk
-from benchmarks.report import Report
+from benchmarks.report import BenchmarkReport
 from protocol import messages
 from protocol.messages import Demand, Leg, Metering, Reading, Up, Update, Verdict
 from protocol.terms import Terms
@@ -82,7 +82,7 @@ class Street:
                 metering=Metering(
                     plugged_at=now, start_wh=0, legs=(Leg(0, now, leave_at, watts, 0),)
                 ),
-                report=messages.Report(
+                report=messages.AgentReport(
                     revision=0, leave_at=leave_at, values=tuple(values), demands=demands
                 ),
                 at=now,
@@ -105,7 +105,7 @@ class Street:
 def main() -> None:
     configure_logging(LogSettings(level="error"))
     compile_kernels(RULES.mechanism)
-    report = Report()
+    report = BenchmarkReport()
     with tempfile.TemporaryDirectory() as folder:
         young = Street(Path(folder, "young.db"), age_days=7)
         old = Street(Path(folder, "old.db"), age_days=365)

@@ -25,7 +25,7 @@ from aiohttp import web
 from aggregator.ledger.database import open_database
 from aggregator.ledger.markets import MarketLedger
 from aggregator.settings import AggregatorSettings
-from benchmarks.report import Report
+from benchmarks.report import BenchmarkReport
 from charger_agent.logic.pacing import TRIAL_WH
 from charger_agent.store import Store
 from hw.interfaces import Pilot
@@ -40,8 +40,8 @@ from service.settings import load_settings
 from service.web.https import server_context
 from service.web.serving import serving
 
-MOST_MB, MOST_CORE_SHARE, MOST_MB_A_DAY = 60, 0.01, 20
-MOST_MB_WITH_EXTRAS = 70
+MAX_MB, MAX_CORE_SHARE, MAX_MB_A_DAY = 60, 0.01, 20
+MAX_MB_WITH_EXTRAS = 70
 WATCH_SECONDS, STEP_SECONDS = 60, 20
 SERVER_FILES = {"certificate": "certificates/server.pem", "key": "certificates/server.key"}
 HOUR, NOON = 3600, 1_704_110_400
@@ -193,29 +193,29 @@ async def start_charging(home: Home) -> None:
     await until(lambda: home.wallbox.power_w)
 
 
-async def weigh(report: Report, home: Home, extras: bool = False) -> None:
+async def weigh(report: BenchmarkReport, home: Home, extras: bool = False) -> None:
     await visit_pages(home)
     peak = home.counter("status", "VmHWM") * 1024 / 1e6
-    label, most = (", with extras", MOST_MB_WITH_EXTRAS) if extras else ("", MOST_MB)
+    label, most = (", with extras", MAX_MB_WITH_EXTRAS) if extras else ("", MAX_MB)
     report.figure(f"most resident memory{label}: {peak:.1f} MB", peak < most)
 
 
-async def memory(report: Report, folder: Path, extras: bool = False) -> None:
+async def memory(report: BenchmarkReport, folder: Path, extras: bool = False) -> None:
     async with open_home(folder, Clock(), extras) as home:
         await start_charging(home)
         await weigh(report, home, extras)
 
 
-async def in_real_time(report: Report, folder: Path) -> None:
+async def in_real_time(report: BenchmarkReport, folder: Path) -> None:
     async with open_home(folder, Clock()) as home:
         share, text = await watch(home)
-        report.figure(f"idle: {text}", share < MOST_CORE_SHARE)
+        report.figure(f"idle: {text}", share < MAX_CORE_SHARE)
         await start_charging(home)
         report.figure(f"charging: {(await watch(home))[1]}")
         await weigh(report, home)
 
 
-async def through_a_day(report: Report, folder: Path) -> None:
+async def through_a_day(report: BenchmarkReport, folder: Path) -> None:
     (clock := SharedClock(folder / "clock.json")).set(NOON)
     async with open_home(folder, clock, clock_file="clock.json") as home:
         market = load_settings(folder / "aggregator.yaml", AggregatorSettings).market(None)
@@ -243,12 +243,12 @@ async def through_a_day(report: Report, folder: Path) -> None:
         report.figure(
             f"a day with a 13-hour stay and {kwh:.1f} kWh: {home.commits() - commits} commits, "
             f"{megabytes:.1f} MB written",
-            0 < megabytes < MOST_MB_A_DAY and kwh > TRIAL_WH / 1000,
+            0 < megabytes < MAX_MB_A_DAY and kwh > TRIAL_WH / 1000,
         )
 
 
 def main() -> None:
-    report = Report()
+    report = BenchmarkReport()
     plain = [memory] if "--memory" in sys.argv else [in_real_time, through_a_day]
     for measure in (*plain, partial(memory, extras=True)):
         with tempfile.TemporaryDirectory() as folder:

@@ -20,7 +20,7 @@ import numpy as np
 from aggregator.market.market import Market, MarketState
 from aggregator.market.prices import slot_prices
 from aggregator.market.rules import Enrolment, Rules
-from aggregator.market.session import Bid, Phase, Session
+from aggregator.market.session import Bid, MarketSession, Phase
 from aggregator.mechanism import (
     FORECAST_DAYS,
     MECHANISMS,
@@ -32,7 +32,7 @@ from aggregator.mechanism import (
     run,
 )
 from aggregator.mechanism import Report as CarReport
-from benchmarks.report import Report, seconds
+from benchmarks.report import BenchmarkReport, seconds
 from protocol import messages
 from protocol.messages import Demand, Leg, Metering
 from protocol.terms import Terms
@@ -107,12 +107,12 @@ def _in_slots(hourly: CarReport, parts: int, rate: int) -> CarReport:
     )
 
 
-def _session(report: CarReport, ratchet: Ratchet, terms: Terms) -> Session:
+def _session(report: CarReport, ratchet: Ratchet, terms: Terms) -> MarketSession:
     first, last, name = report.arrival, report.departure, report.household
     there, parts = last >= ratchet.next_slot, 3600 // terms.slot_seconds
     start, leave_at, watts = terms.start_of(first), terms.start_of(last + 1), terms.watts
     demands = tuple(Demand(parts * terms.unit_wh, value) for value in report.values[::parts])
-    return Session(
+    return MarketSession(
         charger=name,
         id=report.id,
         household=name,
@@ -120,7 +120,9 @@ def _session(report: CarReport, ratchet: Ratchet, terms: Terms) -> Session:
         seq=0,
         metering=Metering(plugged_at=start, start_wh=0, legs=(Leg(0, start, leave_at, watts, 0),)),
         car_watts=watts,
-        asked=messages.Report(revision=0, leave_at=leave_at, values=report.values, demands=demands),
+        asked=messages.AgentReport(
+            revision=0, leave_at=leave_at, values=report.values, demands=demands
+        ),
         bid=Bid(
             revision=0,
             from_slot=first,
@@ -166,7 +168,7 @@ def baseline_gate(homes: int) -> float:
         return float(subprocess.check_output(command, cwd=folder))
 
 
-def against_the_paper(report: Report) -> None:
+def against_the_paper(report: BenchmarkReport) -> None:
     for name in ("exact", "paper"):
         compile_kernels(MECHANISMS[name])
     for cars, target, repeats in ((300, 20, 3), (3000, 200, 1)):
@@ -179,7 +181,7 @@ def against_the_paper(report: Report) -> None:
         )
 
 
-def at_scale(report: Report, most_homes: int, terms: Terms) -> float:
+def at_scale(report: BenchmarkReport, most_homes: int, terms: Terms) -> float:
     """Return the CPU seconds of the largest gate. Only hourly slots have a target for memory."""
     times = []
     for homes in (most_homes // 100, most_homes // 10, most_homes):
@@ -204,7 +206,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--homes", type=int, default=100_000, help="in the largest market")
     parser.add_argument("--scale-only", action="store_true", help="leave out the paper's method")
-    options, report = parser.parse_args(), Report()
+    options, report = parser.parse_args(), BenchmarkReport()
     if options.homes < 1000:
         parser.error("--homes must be at least 1000")
     took, before = at_scale(report, options.homes, HOURLY), baseline_gate(options.homes)

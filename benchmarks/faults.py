@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from benchmarks.report import Report
+from benchmarks.report import BenchmarkReport
 from service.logs import LogSettings, configure_logging
 from simulation.faults.night import what_breaks
 from simulation.parallel import run_all
@@ -16,7 +16,7 @@ def quietly(seed: int, limited: bool = False) -> list[str]:
 
 
 if __name__ == "__main__":
-    report = Report()
+    report = BenchmarkReport()
     for limited, name in ((False, "with no limit"), (True, "with a limit")):
         outcomes = run_all(partial(quietly, limited=limited), SEEDS, f"Nights {name}")
         broken = {seed: what for seed, what in zip(SEEDS, outcomes, strict=True) if what}

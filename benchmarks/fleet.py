@@ -72,7 +72,7 @@ class Fleet:
         chance = random.Random(0)
         for name in self.names:
             extra, must = sorted(chance.randint(60, 300) * 10**6 + 1 for _ in range(2))
-            report = messages.Report(
+            report = messages.AgentReport(
                 revision=0,
                 leave_at=EVENING + NIGHT_HOURS * HOUR,
                 values=(must,) * (UNITS - 1) + (extra,),

@@ -30,7 +30,7 @@ from aggregator.ledger.database import open_database
 from aggregator.market.rules import Enrolment
 from benchmarks.fleet import EVENING, HOUR, MIDNIGHT, NIGHT_HOURS, UNIT_WH, Fleet, until
 from benchmarks.leasing_fleet import LeasingFleet
-from benchmarks.report import Report
+from benchmarks.report import BenchmarkReport
 from protocol.link import Broker
 from service.address import free_port
 from service.clock import SharedClock
@@ -219,7 +219,7 @@ def peak_megabytes(pid: int) -> float:
     return int(status.partition("VmHWM:")[2].split()[0]) / 1024
 
 
-def tell(report: Report, outcome: Outcome) -> None:
+def tell(report: BenchmarkReport, outcome: Outcome) -> None:
     fleet, size = outcome.fleet, len(outcome.fleet.names)
     gates = ", ".join(f"{each:.1f}" for each in outcome.gates)
     limit = LIMIT_WATTS_EACH * size
@@ -258,7 +258,7 @@ async def main() -> None:
     if flags.chargers is not None and flags.chargers < 10:
         parser.error("--chargers: expected 10 or more")
     configure_logging(LogSettings(level="warning"))
-    report = Report()
+    report = BenchmarkReport()
     if flags.chargers:
         tell(report, await measure(flags.chargers, 3, flags.postgres))
     else:
@@ -267,7 +267,7 @@ async def main() -> None:
     report.finish()
 
 
-async def without_a_limit(report: Report, postgres: str | None) -> None:
+async def without_a_limit(report: BenchmarkReport, postgres: str | None) -> None:
     night = await measure(100, NIGHT_HOURS, postgres)
     report.figure(f"100 chargers, a whole night: {night.lost} bills lost or wrong", not night.lost)
     sizes = ", ".join(f"{k} {n // night.fleet.counts[k]}" for k, n in night.fleet.sizes.items())

@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 import openpyxl
 
 from aggregator.costs.readers import ReadOptions, parse_prices
-from benchmarks.report import Report, seconds
+from benchmarks.report import BenchmarkReport, seconds
 from protocol.parsing import InputError
 from service.local_time import iso_utc, show_time
 
@@ -76,7 +76,7 @@ def _refuse(data: bytes) -> None:
 
 
 if __name__ == "__main__":
-    report = Report()
+    report = BenchmarkReport()
     formats: tuple[Callable[[range], bytes], ...] = (local_csv, records, a44, workbook)
     for make in formats:
         one, ten = (make(range(START, START + years * 365 * DAY, 900)) for years in (1, 10))

@@ -35,7 +35,7 @@ from aggregator.mechanism import (
 from aggregator.mechanism import Report as CarReport
 from aggregator.mechanism.own_stays import OwnStays
 from aggregator.mechanism.types import Amounts, SelectiveRule
-from benchmarks.report import Report
+from benchmarks.report import BenchmarkReport
 from simulation.scenario_file import scenario_document
 from simulation.study.trial import DAY, day_of_costs, draw_report, trial
 
@@ -95,7 +95,7 @@ def command(tree: Path, file: Path) -> tuple[float, list[tuple[int, float]]]:
     return took, [(each["units"], each["payment"]) for each in json.loads(printed)["sessions"]]
 
 
-def beside_the_baseline(report: Report, folder: Path) -> None:
+def beside_the_baseline(report: BenchmarkReport, folder: Path) -> None:
     archive = subprocess.check_output(["git", "archive", BASELINE], cwd=ROOT)
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     file, trees = folder / "scenario.json", (folder, ROOT)
@@ -137,7 +137,7 @@ def one_gate(homes: int, parts: int) -> float:
     return time.process_time() - started
 
 
-def live(report: Report) -> None:
+def live(report: BenchmarkReport) -> None:
     compile_kernels(MECHANISMS["exact"])
     for parts in (1, 4):
         small, large = (one_gate(homes, parts) for homes in (10_000, 100_000))
@@ -168,7 +168,7 @@ def run_seconds(name: str, scenario: Scenario) -> float:
     return time.process_time() - started
 
 
-def beside_the_paper(report: Report) -> None:
+def beside_the_paper(report: BenchmarkReport) -> None:
     def figure(text: str, exact: float, paper: float) -> None:
         report.figure(
             f"{text}: exact {exact:.3f} s, paper {paper:.2f} s, {paper / exact:.1f} times"
@@ -184,7 +184,7 @@ def beside_the_paper(report: Report) -> None:
 
 
 if __name__ == "__main__":
-    results = Report()
+    results = BenchmarkReport()
     if "--live" in sys.argv:
         live(results)
     elif "--paper" in sys.argv:

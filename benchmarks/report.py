@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 
 
-class Report:
+class BenchmarkReport:
     def __init__(self) -> None:
         self._missed = False
         print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")

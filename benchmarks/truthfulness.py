@@ -1,7 +1,7 @@
 """The audit at full size: 100,000 lies against each truthful mechanism, and its controls."""
 
 from aggregator.mechanism import MECHANISMS, compile_kernels
-from benchmarks.report import Report
+from benchmarks.report import BenchmarkReport
 from simulation.audit.search import Audit, Subject, batches, combined, try_batch
 from simulation.parallel import run_all
 
@@ -18,7 +18,7 @@ def audit(subject: Subject, tries: int, limit: int | None = None) -> Audit:
 
 
 if __name__ == "__main__":
-    report = Report()
+    report = BenchmarkReport()
     for name, mechanism in MECHANISMS.items():
         compile_kernels(mechanism)
         tally = audit(Subject(name), 100_000).plain

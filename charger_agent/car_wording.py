@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from charger_agent.logic.battery import Battery
 from charger_agent.logic.car import CarSettings
 from charger_agent.logic.home import Home
-from charger_agent.logic.profile import Need
+from charger_agent.logic.profile import DriverNeed
 from service.language import _
 from service.local_format import digits
 
@@ -14,7 +14,9 @@ def car_names(home: Home) -> list[str]:
     return [car.name or _("Car {number}", number=n) for n, car in enumerate(home.cars, 1)]
 
 
-def charge_notes(need: Need, battery: Battery, car: CarSettings, so_far: int) -> Iterator[str]:
+def charge_notes(
+    need: DriverNeed, battery: Battery, car: CarSettings, so_far: int
+) -> Iterator[str]:
     """`need` and `so_far` count from plug-in."""
     present = battery.percent(car, so_far)
     if present is not None:

@@ -39,7 +39,7 @@ from service.web.site import Site
 if TYPE_CHECKING:
     from charger_agent.notify.courier import Courier
 
-MOST_WAITING_MESSAGES = 1000
+MAX_WAITING_MESSAGES = 1000
 CLOCK_JUMP_SECONDS = 30
 ANSWER_SECONDS = 2
 """How long a page waits for a change to be carried out and quoted."""
@@ -52,7 +52,7 @@ class AgentDaemon:
         self._settings, self._clock, self._name = settings, clock, settings.charger
         topics = subscription(self._name, "down")
         self.link = Link(settings.broker, "fairplug-agent", topics, self._on_message, self._greet)
-        self._inbox: deque[Down] = deque(maxlen=MOST_WAITING_MESSAGES)
+        self._inbox: deque[Down] = deque(maxlen=MAX_WAITING_MESSAGES)
         self._wake, self._cycled = asyncio.Event(), asyncio.Event()
         self._title = settings.label or settings.charger
         self._controls = Controls(self.snapshot, self._submit)

@@ -11,7 +11,7 @@ from typing import Protocol
 import structlog
 
 from charger_agent.logic import causes
-from charger_agent.logic.agent import Agent, Changes
+from charger_agent.logic.agent import Agent, AgentChanges
 from charger_agent.logic.arbiter import Command
 from charger_agent.logic.dividends import Dividends
 from charger_agent.logic.home import Home
@@ -98,7 +98,7 @@ class AgentDesk:
         self._fault, self._hindrance = _Lasting(FAULT_SECONDS), _Lasting(HINDRANCE_SECONDS)
         self.wallbox_answers = False
         self._hello = Hello()
-        self._unsaved, self._handled, self._handled_saved = Changes(), 0, 0
+        self._unsaved, self._handled, self._handled_saved = AgentChanges(), 0, 0
         self._disk_trouble: str | None = None
         self._troubles = Troubles()
 
@@ -261,7 +261,7 @@ class AgentDesk:
         except sqlite3.OperationalError as error:
             self._disk_trouble = f"the store cannot be written: {error}"
             return
-        self._unsaved, self._stored_allotment = Changes(), self.tenant.allotment
+        self._unsaved, self._stored_allotment = AgentChanges(), self.tenant.allotment
         self._disk_trouble = None
         self._handled_saved = self._handled
         for session in changes.sessions.values():

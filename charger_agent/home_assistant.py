@@ -11,7 +11,7 @@ from charger_agent.logic.aim import present_percent
 from charger_agent.logic.battery import parse_percent
 from charger_agent.logic.home import Home
 from charger_agent.logic.outlook import charge_now_price, outlook, prices_of
-from charger_agent.logic.profile import MOST_KWH, parse_kwh
+from charger_agent.logic.profile import MAX_KWH, parse_kwh
 from charger_agent.logic.requests import ChangeNeed, PickCar, Request, StartCharging, StopCharging
 from charger_agent.logic.session import Reason
 from charger_agent.logic.whole_stay import changed_need, stay_need, wh_since_plug_in
@@ -24,7 +24,7 @@ from service.local_time import TimeOfDay, iso_utc, show_time
 from service.settings import Section
 
 LOOK_SECONDS = 1.0
-MOST_WAITING_COMMANDS = 20
+MAX_WAITING_COMMANDS = 20
 
 _TIMES = [f"{minute // 60:02}:{minute % 60:02}" for minute in range(0, 1440, 15)]
 
@@ -49,7 +49,7 @@ class HomeAssistant:
         self._id = "fairplug_" + re.sub(r"[^A-Za-z0-9_-]", "_", charger)
         self._status_topic = settings.status_topic
         self._root = f"fairplug-home/{charger}"
-        self._commands: asyncio.Queue[tuple[str, str]] = asyncio.Queue(MOST_WAITING_COMMANDS)
+        self._commands: asyncio.Queue[tuple[str, str]] = asyncio.Queue(MAX_WAITING_COMMANDS)
         self._sent: dict[str, bytes] = {}
         self.link = Link(
             settings.broker,
@@ -146,7 +146,7 @@ def _entities(currency: str | None) -> dict[str, tuple[str, str, dict[str, objec
         "turn": ("sensor", "Next turn", {"device_class": "timestamp"}),
         "leaving_time": ("sensor", "Leaving time", {"device_class": "timestamp"}),
         "leave_by": ("select", "Leave by", {"options": _TIMES}),
-        "need": ("number", "Need", measure("kWh") | {"min": 0, "max": MOST_KWH, "step": 0.5}),
+        "need": ("number", "Need", measure("kWh") | {"min": 0, "max": MAX_KWH, "step": 0.5}),
         "charge_now": ("switch", "Charge now", {}),
     }
     if currency:

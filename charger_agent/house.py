@@ -20,7 +20,7 @@ from service.tasks import running, supervise
 
 LONGEST_POLL_SECONDS = 2
 LONGEST_PAYLOAD = 4096
-MOST_WATTS, MOST_AMPS = 10**7, 10**4
+MAX_WATTS, MAX_AMPS = 10**7, 10**4
 
 Topic = Annotated[str, Meta(pattern=r"^[^#+\x00]{1,200}\Z", description="a topic with no # or +")]
 
@@ -62,8 +62,8 @@ def parse_reading(payload: bytes) -> HouseReading:
     if not isinstance(amps, list) or len(amps) > 3 or (watts is None and not amps):
         raise ValueError('expected watts, or {"watts": W, "amps": [L1, L2, L3]}')
     return HouseReading(
-        None if watts is None else _number(watts, MOST_WATTS),
-        tuple(_number(each, MOST_AMPS) for each in amps),
+        None if watts is None else _number(watts, MAX_WATTS),
+        tuple(_number(each, MAX_AMPS) for each in amps),
     )
 
 

@@ -11,11 +11,11 @@ from typing import TypeVar
 import msgspec
 import structlog
 
-from charger_agent.logic.agent import Changes
+from charger_agent.logic.agent import AgentChanges
 from charger_agent.logic.requests import Request
 from charger_agent.logic.session import Session
 from protocol.billing import Statement
-from protocol.messages import MOST_CORRECTIONS, Bill, Correction
+from protocol.messages import MAX_CORRECTIONS, Bill, Correction
 from protocol.parsing import InputError
 from service.language import _
 
@@ -83,7 +83,7 @@ class Store:
     def close(self) -> None:
         self._db.close()
 
-    def save(self, changes: Changes, handled_through: int | None = None) -> None:
+    def save(self, changes: AgentChanges, handled_through: int | None = None) -> None:
         """Commit `changes`, and with them the removal of the requests that led to them."""
         with self._db:
             for session in changes.sessions.values():
@@ -103,7 +103,7 @@ class Store:
     def _save_corrections(self, listed: set[Correction]) -> None:
         """The ledger's list for a session replaces ours, or one lost in a restore and entered
         again would count twice. A full list says nothing of those older than its first."""
-        after = min(each.at for each in listed) if len(listed) >= MOST_CORRECTIONS else -1
+        after = min(each.at for each in listed) if len(listed) >= MAX_CORRECTIONS else -1
         keys = {(each.session, each.at) for each in listed}
         query = "SELECT session, at FROM corrections WHERE session = ? AND at > ?"
         for session in {each.session for each in listed}:

@@ -6,8 +6,8 @@ from datetime import date, tzinfo
 from charger_agent.car_wording import charge_notes
 from charger_agent.logic.causes import has_stopped
 from charger_agent.logic.home import Home
-from charger_agent.logic.outlook import Outlook, Shortage, outlook, without_market
-from charger_agent.logic.profile import Need
+from charger_agent.logic.outlook import ChargeOutlook, Shortage, outlook, without_market
+from charger_agent.logic.profile import DriverNeed
 from charger_agent.logic.session import Reason, Session
 from charger_agent.logic.whole_stay import stay_need, wh_since_plug_in
 from charger_agent.view import Snapshot
@@ -132,7 +132,7 @@ def limit_that_buys(price: int, currency: str) -> int:
     return (price // step + 1) * step
 
 
-def warning(expected: Outlook, need: Need, currency: str) -> tuple[str, str] | None:
+def warning(expected: ChargeOutlook, need: DriverNeed, currency: str) -> tuple[str, str] | None:
     """What is wrong, and what to do."""
     if expected.shortage is None:
         return None
@@ -197,7 +197,7 @@ def _stay(session: Session, home: Home, terms: Terms | None, now: float) -> Iter
         yield " ".join(warned)
 
 
-def _wish(need: Need) -> str:
+def _wish(need: DriverNeed) -> str:
     must, extra = (digits(wh / 1000, "g") for wh in (need.must_wh, need.extra_wh))
     wish = _("{kwh} kWh at up to {price} a kWh", kwh=must, price=_exact(need.must_price))
     if not need.extra_wh:

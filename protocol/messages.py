@@ -20,10 +20,10 @@ from msgspec import UNSET, Meta, Struct, UnsetType
 from protocol.share import Allotment, Seconds
 from protocol.terms import LONGEST_STAY_HOURS, Money, Rate, Terms
 
-MOST_ITEMS = 500
+MAX_ITEMS = 500
 """Values in a report, or readings in a session: more than the longest stay has quarter hours."""
 MAX_DEMANDS = 10
-MOST_CORRECTIONS = 50
+MAX_CORRECTIONS = 50
 LONGEST_SENTENCE = 500
 WAITING = "waiting: "
 """Begins a trouble that is no fault: something holds the car back for now."""
@@ -54,11 +54,11 @@ class Demand(Struct, frozen=True, gc=False):
     value: Money
 
 
-class Report(Struct, frozen=True, kw_only=True):
+class AgentReport(Struct, frozen=True, kw_only=True):
     revision: Count
     """One more for each change of mind."""
     leave_at: Time
-    values: Annotated[tuple[Money, ...], Meta(max_length=MOST_ITEMS)]
+    values: Annotated[tuple[Money, ...], Meta(max_length=MAX_ITEMS)]
     """The need in whole units, for the virtual market."""
     rate: Rate | None = None
     """Lowers the enrolled rate there. Only a session's first report sets it."""
@@ -110,10 +110,10 @@ class Spell(Struct, frozen=True, gc=False):
 class Metering(Struct, frozen=True, kw_only=True):
     plugged_at: Time
     start_wh: WattHours
-    readings: Annotated[tuple[Reading, ...], Meta(max_length=MOST_ITEMS)] = ()
+    readings: Annotated[tuple[Reading, ...], Meta(max_length=MAX_ITEMS)] = ()
     left_at: Time | None = None
-    legs: Annotated[tuple[Leg, ...], Meta(max_length=MOST_ITEMS)] | None = None
-    spells: Annotated[tuple[Spell, ...], Meta(max_length=MOST_ITEMS)] = ()
+    legs: Annotated[tuple[Leg, ...], Meta(max_length=MAX_ITEMS)] | None = None
+    spells: Annotated[tuple[Spell, ...], Meta(max_length=MAX_ITEMS)] = ()
     solar_wh: WattHours | UnsetType = UNSET
     """The home's own energy, which the readings leave out. With none, it is not encoded."""
 
@@ -230,9 +230,9 @@ class Welcome(Struct, frozen=True):
     now: Time
     asked_at: Time = 0
     """The `sent_at` of the hello that it answers."""
-    unbilled: Annotated[tuple[Name, ...], Meta(max_length=MOST_ITEMS)] = ()
+    unbilled: Annotated[tuple[Name, ...], Meta(max_length=MAX_ITEMS)] = ()
     """This charger's sessions that the market has not billed."""
-    corrections: Annotated[tuple[Correction, ...], Meta(max_length=MOST_CORRECTIONS)] = ()
+    corrections: Annotated[tuple[Correction, ...], Meta(max_length=MAX_CORRECTIONS)] = ()
     """The latest, to any of this charger's bills."""
     allotment: Allotment | None = None
     """If the market has a limit. A welcome that answers no hello asks for a `LeaseRequest`."""
@@ -246,7 +246,7 @@ class Update(Struct, frozen=True, kw_only=True):
     session: Name
     seq: Count
     metering: Metering
-    report: Report | None = None
+    report: AgentReport | None = None
     outside: Draw | None = None
     store: Name = "0"
     """Names the agent's store. A new name means that the old one was lost."""
@@ -352,7 +352,7 @@ class Want(Struct, frozen=True, kw_only=True, gc=False):
     """The car may not be paused again."""
 
 
-class Wallbox(Struct, frozen=True, gc=False):
+class WallboxLimits(Struct, frozen=True, gc=False):
     least_watts: Watts
     most_watts: Watts
     hold_seconds: Annotated[int, Meta(ge=0, le=3600)] | None
@@ -370,7 +370,7 @@ class LeaseRequest(Struct, frozen=True, kw_only=True, gc=False):
     drawing_watts: Watts = 0
     failsafe_watts: Watts = 0
     """What it would like its wallbox to offer if the agent dies."""
-    wallbox: Wallbox
+    wallbox: WallboxLimits
     want: Want | None = None
 
 

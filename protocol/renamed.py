@@ -21,7 +21,52 @@ MODULES = {
     "aggregator.verify": "aggregator.verification.history",
 }
 
-NAMES: dict[str, dict[str, str]] = {}
+NAMES: dict[str, dict[str, str]] = {
+    "aggregator.costs.feeds.web": {"MOST_PAGES": "MAX_PAGES"},
+    "aggregator.costs.readers.interpret": {"MOST_GAPS_LISTED": "MAX_GAPS_LISTED"},
+    "aggregator.ledger.lease": {"Lease": "MarketLock"},
+    "aggregator.market.session": {"Session": "MarketSession"},
+    "aggregator.market.settlement": {
+        "FASTEST_WATTS": "MAX_BILLABLE_WATTS",
+        "MOST_SESSION_WH": "MAX_SESSION_WH",
+    },
+    "aggregator.runtime.status": {"Stay": "StayStatus"},
+    "aggregator.tables.grid": {
+        "MOST_ROWS": "MAX_ROWS",
+        "MOST_COLUMNS": "MAX_COLUMNS",
+        "MOST_TITLE_ROWS": "MAX_TITLE_ROWS",
+    },
+    "aggregator.tables.sheet_dump": {
+        "MOST_MEMORY": "MAX_MEMORY",
+        "MOST_CPU_SECONDS": "MAX_CPU_SECONDS",
+    },
+    "benchmarks.agent": {
+        "MOST_MB": "MAX_MB",
+        "MOST_CORE_SHARE": "MAX_CORE_SHARE",
+        "MOST_MB_A_DAY": "MAX_MB_A_DAY",
+    },
+    "benchmarks.report": {"Report": "BenchmarkReport"},
+    "charger_agent.daemon": {"MOST_WAITING_MESSAGES": "MAX_WAITING_MESSAGES"},
+    "charger_agent.home_assistant": {"MOST_WAITING_COMMANDS": "MAX_WAITING_COMMANDS"},
+    "charger_agent.logic.agent": {"Changes": "AgentChanges"},
+    "charger_agent.logic.outlook": {"Outlook": "ChargeOutlook"},
+    "charger_agent.logic.profile": {"Need": "DriverNeed", "MOST_KWH": "MAX_KWH"},
+    "hw.ocpp.station": {"MOST_TRANSACTIONS": "MAX_TRANSACTIONS", "MOST_SOCKETS": "MAX_SOCKETS"},
+    "protocol.messages": {
+        "Report": "AgentReport",
+        "MOST_ITEMS": "MAX_ITEMS",
+        "MOST_CORRECTIONS": "MAX_CORRECTIONS",
+    },
+    "service.web.site": {"MOST_FAILURES": "MAX_FAILURES"},
+    "service.yaml_tree": {"MOST_NODES": "MAX_NODES"},
+    "simulation.demo.screen": {"MOST_ROWS": "MAX_ROWS"},
+    "simulation.replay.session_log": {"MOST_KWH": "MAX_KWH", "MOST_SESSIONS": "MAX_SESSIONS"},
+    "simulation.scenario_file": {
+        "MOST_SLOTS": "MAX_SLOTS",
+        "MOST_VALUES": "MAX_VALUES",
+        "MOST_CELLS": "MAX_CELLS",
+    },
+}
 """By the module's present name: each old name in it, and the new one."""
 
 

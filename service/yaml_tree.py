@@ -11,7 +11,7 @@ import yaml
 from protocol.parsing import InputError
 
 DEEPEST = 16
-MOST_NODES = 1_000_000
+MAX_NODES = 1_000_000
 """Counted with aliases expanded, so a small file cannot stand for a huge one."""
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
@@ -63,8 +63,8 @@ class YamlTree:
         else:
             node = self._mapping(field, depth)
         self._nodes += 1
-        if self._nodes > MOST_NODES:
-            raise self._error(event, f"too large: more than {MOST_NODES:,} entries")
+        if self._nodes > MAX_NODES:
+            raise self._error(event, f"too large: more than {MAX_NODES:,} entries")
         if event.anchor and not isinstance(event, yaml.AliasEvent):
             self._anchors[event.anchor] = node, self._nodes - before
         return node

@@ -14,9 +14,9 @@ from protocol.parsing import FieldError, InputError, convert, parse_json
 from service.files import decode, read_bytes
 
 LARGEST_FILE = 64 * 2**20
-MOST_SLOTS = 3000
-MOST_VALUES = 1000
-MOST_CELLS = 20_000_000
+MAX_SLOTS = 3000
+MAX_VALUES = 1000
+MAX_CELLS = 20_000_000
 """The sum over all reports of slots stayed times rate, which is what memory grows with."""
 
 Slot = Annotated[int, Meta(ge=-(10**6), le=10**6)]
@@ -26,14 +26,14 @@ class _Report(Struct):
     id: str | int
     arrival: Slot
     departure: Slot
-    values: Annotated[list[Amount], Meta(max_length=MOST_VALUES)]
+    values: Annotated[list[Amount], Meta(max_length=MAX_VALUES)]
     household: str | int | None = None
     rate: Annotated[int, Meta(ge=1, le=100)] = 1
 
 
 class _File(Struct):
     costs: Annotated[
-        list[Annotated[list[Amount], Meta(min_length=1)]], Meta(min_length=1, max_length=MOST_SLOTS)
+        list[Annotated[list[Amount], Meta(min_length=1)]], Meta(min_length=1, max_length=MAX_SLOTS)
     ]
     reports: list[_Report]
     history: list[_Report] | None = None
@@ -73,8 +73,8 @@ def to_scenario(raw: object) -> Scenario:
     for index, report in enumerate(history):
         if report.arrival >= 0:
             raise FieldError(f"history[{index}].arrival", "must be before slot 0")
-    if sum((r.departure - r.arrival + 1) * r.rate for r in reports + history) > MOST_CELLS:
-        raise FieldError("reports", f"too large: stays times rates are over {MOST_CELLS:,} slots")
+    if sum((r.departure - r.arrival + 1) * r.rate for r in reports + history) > MAX_CELLS:
+        raise FieldError("reports", f"too large: stays times rates are over {MAX_CELLS:,} slots")
     supply = Supply(0, [CostCurve(tuple(map(int, row)), limit=file.limit) for row in file.costs])
     return Scenario(supply, reports, history, file.arrivals_end, file.slots_per_day)
 

@@ -30,7 +30,7 @@ from aggregator.ledger.export import (
 from aggregator.ledger.markets import MarketLedger
 from aggregator.ledger.orders import order_settlement
 from aggregator.market.legs import leaves_at
-from aggregator.market.session import Session
+from aggregator.market.session import MarketSession
 from aggregator.market.settlement import Settle
 from aggregator.verification.history import Verifier
 from protocol.messages import LONGEST_SENTENCE, Correction
@@ -162,7 +162,7 @@ def settle(
     print(f"Ordered. The running aggregator bills it within a second: see `bills {session}`.")
 
 
-def _under_way(session: Session, now: float) -> bool:
+def _under_way(session: MarketSession, now: float) -> bool:
     due = max(leaves_at(session), session.metering.latest.at) + OVERDUE_SECONDS
     return session.live and not session.held and now < due
 

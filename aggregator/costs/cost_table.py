@@ -13,7 +13,7 @@ import structlog
 
 from aggregator.costs.series import DAY
 from aggregator.mechanism import CostCurve
-from aggregator.tables.grid import LARGEST_FILE, MOST_TITLE_ROWS, Row, read_grids
+from aggregator.tables.grid import LARGEST_FILE, MAX_TITLE_ROWS, Row, read_grids
 from aggregator.tables.numbers import DoubtfulMarkError, is_number, read_numbers
 from aggregator.tables.stamps import parse_clock, split_range
 from aggregator.tables.table import Table, footer_note
@@ -75,7 +75,7 @@ def _find_table(data: bytes) -> tuple[Table, int]:
     for grid in read_grids(data):
         timed = Counter(
             column
-            for row in grid.rows[:MOST_TITLE_ROWS]
+            for row in grid.rows[:MAX_TITLE_ROWS]
             for column, cell in enumerate(row.cells)
             if _minute(cell) is not None
         )

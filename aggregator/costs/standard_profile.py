@@ -4,7 +4,7 @@ import calendar
 from collections.abc import Callable
 from datetime import datetime
 
-from aggregator.tables.grid import MOST_TITLE_ROWS, Grid, Row
+from aggregator.tables.grid import MAX_TITLE_ROWS, Grid, Row
 from aggregator.tables.stamps import month_number, parse_clock, split_range
 from aggregator.tables.table import DecimalMark, Table
 from protocol.parsing import InputError
@@ -17,7 +17,7 @@ def find_standard_profile(
     grid: Grid, decimal: DecimalMark | None
 ) -> Callable[[datetime], float] | None:
     """The figure for a local time, if the grid has this layout."""
-    for index, row in enumerate(grid.rows[:MOST_TITLE_ROWS]):
+    for index, row in enumerate(grid.rows[:MAX_TITLE_ROWS]):
         kinds = [cell.upper() for cell in row.cells]
         if set(_KINDS) <= set(kinds):
             rows = _in_clock_order(grid.rows[index + 1 : index + 97])

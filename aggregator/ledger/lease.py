@@ -34,7 +34,7 @@ class LeaseLostError(Exception):
     """Another process has the market now."""
 
 
-class Lease:
+class MarketLock:
     def __init__(self, engine: Engine, market: str, seconds: float) -> None:
         self._engine, self._market, self.seconds = engine, market, seconds
         self._shared = engine.name == "postgresql"

@@ -17,7 +17,7 @@ from aggregator.ledger.step import StepWriter
 from aggregator.market.changes import Changes, Key, MarketState
 from aggregator.market.gate import REPORT_REACH_DAYS
 from aggregator.market.limit.account import Record
-from aggregator.market.session import Bid, Phase, Session, report_name
+from aggregator.market.session import Bid, MarketSession, Phase, report_name
 from aggregator.mechanism import CostCurve, Ratchet, Report, Reports
 from protocol.messages import Bill, Correction
 from protocol.parsing import InputError
@@ -95,7 +95,7 @@ class MarketLedger:
             rows = db.execute(query.where(slots.slot.in_(wanted)))
             return {slot: _curve(text) for slot, text in rows}
 
-    def sessions(self, wanted: Collection[Key]) -> dict[Key, Session]:
+    def sessions(self, wanted: Collection[Key]) -> dict[Key, MarketSession]:
         """Those of them that have ever been stored."""
         with self.engine.begin() as db:
             rows = (row for _, row in self._rows(db, schema.sessions, wanted))
@@ -144,10 +144,10 @@ def _batches(items: Iterable[T], size: int) -> Iterator[list[T]]:
     return (listed[start : start + size] for start in range(0, len(listed), size))
 
 
-def _session_of_bill(row: Row[Any]) -> Session:
+def _session_of_bill(row: Row[Any]) -> MarketSession:
     """Its working state has been dropped, but it must not be opened and billed again."""
     bill = msgspec.json.decode(row.bill, type=Bill)
-    return Session(
+    return MarketSession(
         charger=row.charger,
         id=row.session,
         household=row.household,
@@ -166,11 +166,11 @@ def stored_report(row: Mapping[Any, Any]) -> tuple[str, Report | None]:
     return name, msgspec.json.decode(row["bid"], type=Bid).report(name, row["household"])
 
 
-def _readable(rows: Iterable[Row[Any]]) -> Iterator[Session]:
+def _readable(rows: Iterable[Row[Any]]) -> Iterator[MarketSession]:
     """A damaged one is left out. Its charger's next update says all that a bill needs."""
     for row in rows:
         try:
-            yield msgspec.json.decode(row.state, type=Session)
+            yield msgspec.json.decode(row.state, type=MarketSession)
         except msgspec.DecodeError as error:
             name = report_name(row.charger, row.session)
             log.error("a stored session cannot be read", session=name, cause=str(error))

@@ -14,7 +14,7 @@ from aggregator.ledger.rows import replace_rows, to_json
 from aggregator.market.changes import Changes
 from aggregator.market.gate import ClearedSlot
 from aggregator.market.limit.account import Record
-from aggregator.market.session import Bid, Phase, Session
+from aggregator.market.session import Bid, MarketSession, Phase
 from aggregator.mechanism import Ratchet
 from protocol.billing import energy_by_slot
 from protocol.terms import Terms
@@ -79,7 +79,7 @@ class StepWriter:
         replace_rows(self.db, schema.markets, [row])
 
     def _sessions(self, changes: Changes) -> None:
-        def row(session: Session, retired_at: int | None) -> Row:
+        def row(session: MarketSession, retired_at: int | None) -> Row:
             return self._key(session) | {"retired_at": retired_at, "state": to_json(session)}
 
         rows = [row(each, None) for each in changes.sessions.values()]
@@ -90,7 +90,7 @@ class StepWriter:
         ]
         replace_rows(self.db, schema.sessions, rows)
 
-    def _reports(self, bids: list[tuple[Session, Bid]]) -> None:
+    def _reports(self, bids: list[tuple[MarketSession, Bid]]) -> None:
         rows = [
             self._key(session)
             | {"from_slot": bid.from_slot, "household": session.household, "bid": to_json(bid)}
@@ -112,7 +112,7 @@ class StepWriter:
         if cleared.slot % (day := self.terms.slots_per_day) == 0:
             archive_before(self.db, self.market, cleared.slot - KEEP_DAYS * day)
 
-    def _bill_row(self, session: Session) -> Row:
+    def _bill_row(self, session: MarketSession) -> Row:
         bill = session.bill
         assert bill is not None
         return self._key(session) | {
@@ -124,7 +124,7 @@ class StepWriter:
             "bill": to_json(bill),
         }
 
-    def _billed_energy(self, billed: list[Session]) -> None:
+    def _billed_energy(self, billed: list[MarketSession]) -> None:
         energy: Counter[int] = Counter()
         for session in billed:
             for part in energy_by_slot(self.terms, session.metering):
@@ -134,7 +134,7 @@ class StepWriter:
         if rows := [{"at": slot, "wh": wh} for slot, wh in energy.items()]:
             self.db.execute(query, rows)
 
-    def _verdicts(self, checked: list[Session]) -> None:
+    def _verdicts(self, checked: list[MarketSession]) -> None:
         query = update(schema.bills).filter_by(
             market=self.market, charger=bindparam("whose"), session=bindparam("which")
         )
@@ -144,5 +144,5 @@ class StepWriter:
         ]
         self.db.execute(query, rows)
 
-    def _key(self, session: Session) -> Row:
+    def _key(self, session: MarketSession) -> Row:
         return {"market": self.market, "charger": session.charger, "session": session.id}

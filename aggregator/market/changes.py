@@ -7,7 +7,7 @@ from aggregator.market.dividend import SlotDividends
 from aggregator.market.gate import ClearedSlot
 from aggregator.market.limit.account import Record
 from aggregator.market.limit.lessor import StreetPower
-from aggregator.market.session import Bid, Session
+from aggregator.market.session import Bid, MarketSession
 from aggregator.market.settlement import Settle
 from aggregator.mechanism import CostCurve, Ratchet, Report
 from aggregator.mechanism.types import Amounts
@@ -21,7 +21,7 @@ Key = tuple[str, str]
 class MarketState:
     ratchet: Ratchet
     past_costs: dict[int, CostCurve] = field(default_factory=dict)
-    sessions: Iterable[Session] = ()
+    sessions: Iterable[MarketSession] = ()
     history: Iterable[Report] = ()
     """The latest version of every recent report."""
     shares: dict[str, Record] = field(default_factory=dict)
@@ -31,11 +31,11 @@ class MarketState:
 
 @dataclass
 class Changes:
-    sessions: dict[Key, Session] = field(default_factory=dict)
-    bids: list[tuple[Session, Bid]] = field(default_factory=list)
-    billed: list[Session] = field(default_factory=list)
-    checked: list[Session] = field(default_factory=list)
-    retired: dict[Key, Session] = field(default_factory=dict)
+    sessions: dict[Key, MarketSession] = field(default_factory=dict)
+    bids: list[tuple[MarketSession, Bid]] = field(default_factory=list)
+    billed: list[MarketSession] = field(default_factory=list)
+    checked: list[MarketSession] = field(default_factory=list)
+    retired: dict[Key, MarketSession] = field(default_factory=dict)
     """Done with, and no longer held in memory."""
     cleared: list[ClearedSlot] = field(default_factory=list)
     dividends: list[SlotDividends] = field(default_factory=list)

@@ -11,7 +11,7 @@ from aggregator.market import legs
 from aggregator.market.energy import expected_wh
 from aggregator.market.household import combined
 from aggregator.market.prices import OpenPrices, PriceList, Tiers
-from aggregator.market.session import Session
+from aggregator.market.session import MarketSession
 from aggregator.mechanism.energy_schedule import Block, Job
 from protocol.menu import Offer, Shared, after, foot_of_menu, ladder, menu, sold
 from protocol.messages import Demand, Leg
@@ -22,7 +22,7 @@ from protocol.terms import DEADLINE_MARGIN_SECONDS, Terms
 class Claim:
     """Energy is counted from the session's first watt-hour in the auction."""
 
-    session: Session
+    session: MarketSession
     leg: Leg
     begin: int
     end: int
@@ -79,7 +79,9 @@ class _LegMenu:
         return menu(self._terms, start, leg.end, leg.watts, prices, combined(*self._shared))
 
 
-def claim_for(session: Session, prices: PriceList, now: int, begin: int, siblings: Shared) -> Claim:
+def claim_for(
+    session: MarketSession, prices: PriceList, now: int, begin: int, siblings: Shared
+) -> Claim:
     """`siblings` is what the household's other claims count on."""
     terms, fixed_through = session.terms, prices.ratchet.next_slot - 1
     running, watts = legs.running_leg(session), legs.car_watts(session)
@@ -143,7 +145,7 @@ def claim_for(session: Session, prices: PriceList, now: int, begin: int, sibling
     )
 
 
-def _planned_end(session: Session, begin: int, leave_at: int, wh: int, watts: int) -> int:
+def _planned_end(session: MarketSession, begin: int, leave_at: int, wh: int, watts: int) -> int:
     """A margin before the leaving time, where the energy leaves one."""
     spare = leave_at - begin - -(-3600 * wh // max(1, watts))
     if session.whole_slots or (session.asked and session.asked.overdue and wh <= 0):
@@ -151,7 +153,7 @@ def _planned_end(session: Session, begin: int, leave_at: int, wh: int, watts: in
     return leave_at - max(0, min(spare, DEADLINE_MARGIN_SECONDS))
 
 
-def _overdue(session: Session, done_wh: int) -> Demand | None:
+def _overdue(session: MarketSession, done_wh: int) -> Demand | None:
     if session.asked is None or (overdue := session.asked.overdue) is None:
         return None
     missing = overdue.wh - legs.outside_wh(session) - done_wh

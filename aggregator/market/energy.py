@@ -4,21 +4,21 @@ from itertools import pairwise
 
 from msgspec.structs import replace
 
-from aggregator.market.session import Session
+from aggregator.market.session import MarketSession
 from protocol.messages import Metering, Reading
 
 
-def heard_until(session: Session) -> int:
+def heard_until(session: MarketSession) -> int:
     return max(session.looked_at, session.metering.latest.at)
 
 
-def taken_wh(session: Session) -> int:
+def taken_wh(session: MarketSession) -> int:
     """The auction energy when it was last heard. A counter that is a little behind is as good."""
     lags = session.unread_wh > session.terms.late_stop_wh and session.outside is None
     return session.metering.auction_wh + (session.unread_wh if lags else 0)
 
 
-def busy_until(session: Session) -> int:
+def busy_until(session: MarketSession) -> int:
     """When its energy outside the auction will be in."""
     if session.outside is None:
         return 0
@@ -26,7 +26,7 @@ def busy_until(session: Session) -> int:
     return since + 3600 * draw.wh // draw.watts
 
 
-def expected_wh(session: Session, moment: int, watts: int) -> int:
+def expected_wh(session: MarketSession, moment: int, watts: int) -> int:
     """The auction energy that should be in at `moment`, if the car can take `watts`.
 
     A gate comes before the running slot ends, and a silent agent follows its plan. So the car is
@@ -47,7 +47,7 @@ def expected_wh(session: Session, moment: int, watts: int) -> int:
     return wh
 
 
-def as_commanded(session: Session) -> Metering:
+def as_commanded(session: MarketSession) -> Metering:
     """The agent's metering, with any energy that no plan allowed moved outside the auction."""
     terms, metering = session.terms, session.metering
     readings, auction_wh = [], 0

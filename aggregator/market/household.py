@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from aggregator.market.session import Session
+from aggregator.market.session import MarketSession
 from protocol.billing import bought_by_leg, outside_by_tier
 from protocol.menu import Offer, Shared
 from protocol.messages import Bill, Metering, SlotShare
@@ -22,11 +22,11 @@ def combined(*parts: Shared) -> Shared:
     return total
 
 
-def shares(session: Session) -> tuple[SlotShare, ...]:
+def shares(session: MarketSession) -> tuple[SlotShare, ...]:
     return tuple(SlotShare(slot, tuple(wh)) for slot, wh in sorted(session.shared.items()))
 
 
-def take_from(sibling: Session, bill: Bill) -> None:
+def take_from(sibling: MarketSession, bill: Bill) -> None:
     """Note what `bill` has used of the tiers, in the time that both cars were there."""
     terms, metering, used = bill.terms, bill.metering, Shared()
     prices = {each.slot: each.prices for each in bill.prices}

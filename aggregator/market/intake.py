@@ -9,17 +9,17 @@ from msgspec.structs import replace
 from aggregator.market.household import take_from
 from aggregator.market.prices import PriceList, lone_prices
 from aggregator.market.register import Register
-from aggregator.market.session import Bid, Phase, Session
+from aggregator.market.session import Bid, MarketSession, Phase
 from aggregator.market.settlement import bill_for, closed, continued_to, impossible
 from aggregator.mechanism import CostCurve
 from protocol.billing import energy_by_slot
-from protocol.messages import Correction, Metering, Receipt, Refusal, Report, Update, Verdict
+from protocol.messages import AgentReport, Correction, Metering, Receipt, Refusal, Update, Verdict
 from protocol.terms import Terms
 from service.local_time import show_time
 
 CLOCK_SKEW_SECONDS = 300
 """How far ahead of ours a charger's clock may be."""
-MOST_SESSIONS = 100
+MAX_SESSIONS = 100
 """For one charger, open or billed within the last day."""
 
 StoredCosts = Callable[[list[int]], dict[int, CostCurve]]
@@ -39,8 +39,8 @@ class Intake:
             return Refusal(
                 f"metering: {show_time(latest, UTC)} UTC is in the future: check the clock"
             )
-        if session is None and len(self.register.of_charger(charger)) >= MOST_SESSIONS:
-            return Refusal(f"session: this charger has had {MOST_SESSIONS} too recently")
+        if session is None and len(self.register.of_charger(charger)) >= MAX_SESSIONS:
+            return Refusal(f"session: this charger has had {MAX_SESSIONS} too recently")
         if session is not None and session.whole_slots != (metering.legs is None):
             return Refusal("metering.legs: a session has them from its first update, or never")
         if session is not None and session.bill is not None:
@@ -50,14 +50,14 @@ class Intake:
             self._take(now, session, update)
         return Receipt(session=update.session, seq=update.seq, problem=session.problem)
 
-    def on_verdict(self, session: Session, verdict: Verdict) -> None:
+    def on_verdict(self, session: MarketSession, verdict: Verdict) -> None:
         if session.phase is Phase.BILLED:
             session.become(Phase.CHECKED)
             session.differences = verdict.differences
             self.register.changes.checked.append(session)
             self.register.changed(session)
 
-    def settle(self, session: Session, metering: Metering, how: str) -> None:
+    def settle(self, session: MarketSession, metering: Metering, how: str) -> None:
         """Bill from `metering`, which is ours and not the charger's."""
         heard_the_end, session.metering = session.metering.left_at is not None, metering
         self._bill(session, Phase.BILLED if heard_the_end else Phase.SETTLED)
@@ -65,11 +65,11 @@ class Intake:
             session.settled_wh, session.settled_how = metering.total_wh, how
             self.register.changes.checked.append(session)
 
-    def supersede(self, session: Session) -> None:
+    def supersede(self, session: MarketSession) -> None:
         session.become(Phase.SUPERSEDED)
         self._end_bid(session, self.prices.ratchet.next_slot - 1)
 
-    def _take(self, now: int, session: Session, update: Update) -> None:
+    def _take(self, now: int, session: MarketSession, update: Update) -> None:
         session.metering, session.watts = update.metering, update.watts
         session.looked_at, session.car_watts = update.at, update.car_watts
         session.stalled, session.unread_wh = update.stalled, update.unread_wh
@@ -85,9 +85,9 @@ class Intake:
         session.seq = update.seq  # Last, so that an update that failed is tried again.
         self.register.changed(session)
 
-    def _open(self, charger: str, terms: Terms, update: Update) -> Session:
+    def _open(self, charger: str, terms: Terms, update: Update) -> MarketSession:
         plugged_at = update.metering.plugged_at
-        session = Session(
+        session = MarketSession(
             charger=charger,
             id=update.session,
             household=self.register.chargers[charger].household,
@@ -111,7 +111,7 @@ class Intake:
         self.register.hold(session)
         return session
 
-    def _on_report(self, now: int, session: Session, report: Report) -> None:
+    def _on_report(self, now: int, session: MarketSession, report: AgentReport) -> None:
         if session.bid is not None and report.revision <= session.bid.revision:
             return
         if not session.live:
@@ -123,7 +123,7 @@ class Intake:
             self.register.bid(session, _bid(session, report, now, self.prices.ratchet.next_slot))
             session.problem, session.asked = None, replace(report, values=())
 
-    def _after_the_bill(self, now: int, session: Session, update: Update) -> None:
+    def _after_the_bill(self, now: int, session: MarketSession, update: Update) -> None:
         """A bill stands. If it was made without the charger's last word, a correction follows."""
         bill, metering = session.bill, update.metering
         if bill is None or metering.left_at is None or session.phase is not Phase.SETTLED:
@@ -140,7 +140,7 @@ class Intake:
         session.settled_wh, session.settled_how = None, None
         self.register.changed(session)
 
-    def _bill(self, session: Session, phase: Phase) -> None:
+    def _bill(self, session: MarketSession, phase: Phase) -> None:
         self._price_every_slot(session)
         session.bill = bill = bill_for(session)
         session.become(phase)
@@ -152,7 +152,7 @@ class Intake:
                 take_from(other, bill)
                 self.register.changed(other)
 
-    def _price_every_slot(self, session: Session) -> None:
+    def _price_every_slot(self, session: MarketSession) -> None:
         """However late energy is reported, it never costs less than its slot's stored cost."""
         inside, outside = energy_by_slot(session.terms, session.metering)
         missing = [slot for slot in inside + outside if slot not in session.prices]
@@ -164,7 +164,7 @@ class Intake:
                 session.prices[slot] = lone_prices(curve)
                 session.at_cost.append(slot)
 
-    def _end_bid(self, session: Session, last_slot: int) -> None:
+    def _end_bid(self, session: MarketSession, last_slot: int) -> None:
         """Leaving is a last change of mind, or a car long gone would go on bidding up prices."""
         if session.bid is not None and last_slot < session.bid.last_slot:
             from_slot = self.prices.ratchet.next_slot
@@ -174,7 +174,7 @@ class Intake:
         self.register.changed(session)
 
 
-def _bid(session: Session, report: Report, now: int, next_slot: int) -> Bid:
+def _bid(session: MarketSession, report: AgentReport, now: int, next_slot: int) -> Bid:
     """The report rounded to slots, by a rule that reads nothing but reports and their times."""
     old, terms = session.bid, session.terms
     if session.whole_slots:

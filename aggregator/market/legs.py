@@ -1,7 +1,7 @@
 """The leg that a session is planned for, and whether its plan still fits it."""
 
 from aggregator.market.energy import busy_until, heard_until, taken_wh
-from aggregator.market.session import Basis, Session
+from aggregator.market.session import Basis, MarketSession
 from protocol.menu import after
 from protocol.messages import Demand, Leg
 from protocol.terms import CATCH_UP_SECONDS
@@ -9,7 +9,7 @@ from protocol.terms import CATCH_UP_SECONDS
 SAME_TIME_SECONDS = 60
 
 
-def leaves_at(session: Session) -> int:
+def leaves_at(session: MarketSession) -> int:
     """Where its room ends. 0 if it has no report."""
     terms, bid = session.terms, session.bid
     if bid is not None and session.whole_slots:
@@ -19,14 +19,14 @@ def leaves_at(session: Session) -> int:
     return min(session.asked.leave_at, session.metering.plugged_at + terms.longest_stay_seconds)
 
 
-def car_watts(session: Session) -> int:
+def car_watts(session: MarketSession) -> int:
     terms, bid = session.terms, session.bid
     if bid is not None and session.whole_slots:
         return round(bid.rate * terms.tier_watts)
     return round(min(session.car_watts or terms.cap_watts, terms.cap_watts))
 
 
-def running_leg(session: Session) -> Leg | None:
+def running_leg(session: MarketSession) -> Leg | None:
     terms, bid, legs = session.terms, session.bid, session.metering.legs
     if bid is None:
         return None
@@ -39,29 +39,29 @@ def running_leg(session: Session) -> Leg | None:
     return Leg(bid.revision, legs[-1].start, leaves_at(session), watts, legs[-1].from_wh)
 
 
-def next_leg(session: Session, begin: int, done_wh: int) -> Leg:
+def next_leg(session: MarketSession, begin: int, done_wh: int) -> Leg:
     """The one that its agent will begin on getting a plan."""
     revision = session.bid.revision if session.bid else 0
     start = max(begin, busy_until(session))
     return Leg(revision, start, max(start, leaves_at(session)), car_watts(session), done_wh)
 
 
-def outside_wh(session: Session) -> int:
+def outside_wh(session: MarketSession) -> int:
     """So far, and announced."""
     return session.metering.latest.outside_wh + (session.outside[1].wh if session.outside else 0)
 
 
-def demands(session: Session, leg: Leg) -> list[Demand]:
+def demands(session: MarketSession, leg: Leg) -> list[Demand]:
     if session.bid is not None and session.whole_slots:
         return [Demand(session.terms.unit_wh, value) for value in session.bid.values]
     return after(session.asked.demands if session.asked else (), leg.from_wh + outside_wh(session))
 
 
-def basis_of(session: Session, leg: Leg) -> Basis:
+def basis_of(session: MarketSession, leg: Leg) -> Basis:
     return Basis(leg.revision, leg.start, car_watts(session), session.stalled, busy_until(session))
 
 
-def plan_is_stale(session: Session) -> bool:
+def plan_is_stale(session: MarketSession) -> bool:
     basis, bid, leg = session.basis, session.bid, running_leg(session)
     if bid is None or session.whole_slots:
         return bid is not None and (session.plan is None or session.plan.revision != bid.revision)

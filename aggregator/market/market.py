@@ -31,7 +31,7 @@ from aggregator.market.plans import BEYOND_SECONDS
 from aggregator.market.prices import PriceList
 from aggregator.market.register import Register
 from aggregator.market.rules import CostSource, Enrolment, Rules
-from aggregator.market.session import Session
+from aggregator.market.session import MarketSession
 from aggregator.market.settlement import Settle, closed
 from aggregator.mechanism import CostCurve, Ratchet
 from protocol.messages import (
@@ -162,17 +162,17 @@ class Market:
                 metering = closed(session.metering, int(now), order.wh)
                 self._intake.settle(session, metering, "by the operator")
 
-    def sessions(self) -> Iterator[Session]:
+    def sessions(self) -> Iterator[MarketSession]:
         return iter(self._register)
 
-    def find(self, charger: str, session: str) -> Session | None:
+    def find(self, charger: str, session: str) -> MarketSession | None:
         return self._register.find(charger, session)
 
-    def just_retired(self, charger: str, session: str) -> Session | None:
+    def just_retired(self, charger: str, session: str) -> MarketSession | None:
         """Take back one whose retirement has not been stored yet."""
         return self._register.changes.retired.pop((charger, session), None)
 
-    def recall(self, session: Session) -> None:
+    def recall(self, session: MarketSession) -> None:
         """Hold a stored session, so that a late repeat of its messages cannot open it anew."""
         self._register.hold(session)
 
@@ -242,20 +242,20 @@ class Market:
             return Refusal("session: the aggregator failed on it, and has told its operator")
         return reply
 
-    def _plan_again(self, session: Session, now: int) -> None:
+    def _plan_again(self, session: MarketSession, now: int) -> None:
         own = [each for each in self._register.of_household(session) if each.live]
         self._tell(self._planner.plan_some(own, now))
         if session.curtailed_wh and not session.stalled:
             self._plan_everyone(now, session)
 
-    def _plan_everyone(self, now: int, blocked: Session | None = None) -> None:
+    def _plan_everyone(self, now: int, blocked: MarketSession | None = None) -> None:
         everyone = [each for each in self.sessions() if each.live]
         if len(everyone) <= MAX_REPLANNED:
             if blocked is not None:
                 blocked.basis, blocked.was_cut = None, False
             self._tell(self._planner.plan_all(everyone, now, now, tell_all=False))
 
-    def _on_answer(self, session: Session, answer: Ack | Verdict) -> None:
+    def _on_answer(self, session: MarketSession, answer: Ack | Verdict) -> None:
         if isinstance(answer, Verdict):
             self._intake.on_verdict(session, answer)
         elif session.plan is not None and session.plan.seq == answer.seq:
@@ -336,7 +336,7 @@ class Market:
             self._stored_costs(older) if older else {}
         )
 
-    def _tell(self, sessions: Iterable[Session]) -> None:
+    def _tell(self, sessions: Iterable[MarketSession]) -> None:
         for session in sessions:
             self._register.changed(session)
 

@@ -15,7 +15,7 @@ from aggregator.market.limit.reserve import schedule_with_reserve
 from aggregator.market.limit.street import Street
 from aggregator.market.plans import issue_plan, targets_for
 from aggregator.market.prices import PriceList
-from aggregator.market.session import Session
+from aggregator.market.session import MarketSession
 from aggregator.mechanism import Futures, Supply
 from aggregator.mechanism.energy_schedule import NO_LIMIT, Feeder
 from protocol.menu import Shared, cheapest
@@ -23,7 +23,7 @@ from protocol.terms import Terms
 
 Watts = dict[int, float]
 """By slot."""
-Guard = Callable[[Session], AbstractContextManager[None]]
+Guard = Callable[[MarketSession], AbstractContextManager[None]]
 """Keeps one session's failure from the others."""
 
 
@@ -39,11 +39,11 @@ class Planner:
     def planned_wh(self, slot: int) -> int:
         return round(self._total.get(slot, 0) * self._terms.slot_seconds / 3600)
 
-    def counted_on(self, sessions: Iterable[Session]) -> float:
+    def counted_on(self, sessions: Iterable[MarketSession]) -> float:
         """Their planned watts, summed over the slots."""
         return sum(sum(self._loads.get(each.name, {}).values()) for each in sessions)
 
-    def count(self, session: Session, now: int) -> None:
+    def count(self, session: MarketSession, now: int) -> None:
         """Take in a session's stored plan, or drop one that is no longer planned for."""
         load: Watts = {}
         if session.live:
@@ -52,20 +52,25 @@ class Planner:
         self._set_load(session, load)
 
     def plan_all(
-        self, sessions: Sequence[Session], now: int, begin: int, *, tell_all: bool
-    ) -> list[Session]:
+        self, sessions: Sequence[MarketSession], now: int, begin: int, *, tell_all: bool
+    ) -> list[MarketSession]:
         """Return those whose plans were sent: unless `tell_all`, only those that it matters to."""
         self._loads, self._total, self._expected = {}, defaultdict(float), {}
         self.feeder_is_full = False
         return self._plan(sessions, now, begin, self.futures, tell_all)
 
-    def plan_some(self, sessions: Sequence[Session], now: int) -> list[Session]:
+    def plan_some(self, sessions: Sequence[MarketSession], now: int) -> list[MarketSession]:
         """Whole households, beside everyone else's plans."""
         return self._plan(sessions, now, now, (), tell_all=False)
 
     def _plan(
-        self, sessions: Sequence[Session], now: int, begin: int, futures: Futures, tell_all: bool
-    ) -> list[Session]:
+        self,
+        sessions: Sequence[MarketSession],
+        now: int,
+        begin: int,
+        futures: Futures,
+        tell_all: bool,
+    ) -> list[MarketSession]:
         claims, told = self._claims(sessions, now, begin), []
         # A car that takes nothing is offered what is left, and nobody gives way to it.
         for stalled, group in _by_stall(claims):
@@ -82,7 +87,7 @@ class Planner:
                     )
         return told
 
-    def _claims(self, sessions: Sequence[Session], now: int, begin: int) -> list[Claim]:
+    def _claims(self, sessions: Sequence[MarketSession], now: int, begin: int) -> list[Claim]:
         claims, homes = [], Counter(each.household for each in sessions)
         counted_on: defaultdict[str, Shared] = defaultdict(dict)
         for session in sorted(sessions, key=lambda each: each.metering.plugged_at):
@@ -150,7 +155,9 @@ class Planner:
             for slot in claim.ceilings
         )
 
-    def _load_of(self, session: Session, targets: dict[int, int], begin: int, wh: int) -> Watts:
+    def _load_of(
+        self, session: MarketSession, targets: dict[int, int], begin: int, wh: int
+    ) -> Watts:
         terms, load = self._terms, {}
         if session.stalled:
             return {}
@@ -165,7 +172,7 @@ class Planner:
                 wh = target
         return load
 
-    def _set_load(self, session: Session, load: Watts) -> None:
+    def _set_load(self, session: MarketSession, load: Watts) -> None:
         for slot, watts in self._loads.pop(session.name, {}).items():
             self._total[slot] -= watts
         for slot, watts in load.items():

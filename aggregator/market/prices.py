@@ -12,7 +12,7 @@ import numpy as np
 
 from aggregator.market.gate import VirtualMarket, with_scarcity
 from aggregator.market.rules import CostSource, Rules
-from aggregator.market.session import Session
+from aggregator.market.session import MarketSession
 from aggregator.mechanism import UNAVAILABLE, UNPRICED, CostCurve, Ratchet
 from protocol.menu import Rung, ladder
 from protocol.messages import SlotPrices
@@ -112,7 +112,7 @@ class PriceList:
             found = dict(enumerate(map(tuple, prices.T.tolist()), slot))
             self.estimates = OpenPrices(lambda each: found.get(each) or self._at_cost(each))
 
-    def own(self, session: Session, slots: range) -> dict[int, Tiers]:
+    def own(self, session: MarketSession, slots: range) -> dict[int, Tiers]:
         """The household's, for those of `slots` that the ratchet has."""
         ratchet = self.ratchet
         if slots.start >= ratchet.first_slot + ratchet.prices.shape[1]:

@@ -6,20 +6,22 @@ from contextlib import AbstractContextManager
 from aggregator import mechanism
 from aggregator.market.changes import Changes
 from aggregator.market.rules import Enrolment
-from aggregator.market.session import Bid, Phase, Session
+from aggregator.market.session import Bid, MarketSession, Phase
 
 
 class Register:
-    def __init__(self, sessions: Iterable[Session], reports: Iterable[mechanism.Report]) -> None:
+    def __init__(
+        self, sessions: Iterable[MarketSession], reports: Iterable[mechanism.Report]
+    ) -> None:
         self.changes = Changes()
         self.reports = mechanism.Reports(reports)
         self.chargers: Mapping[str, Enrolment] = {}
         self.households: dict[str, list[str]] = {}
-        self._sessions: dict[str, dict[str, Session]] = {}
+        self._sessions: dict[str, dict[str, MarketSession]] = {}
         for session in sessions:
             self.hold(session)
 
-    def __iter__(self) -> Iterator[Session]:
+    def __iter__(self) -> Iterator[MarketSession]:
         return (session for named in self._sessions.values() for session in named.values())
 
     def enrol(self, chargers: Mapping[str, Enrolment]) -> None:
@@ -27,25 +29,25 @@ class Register:
         for name, each in chargers.items():
             self.households.setdefault(each.household, []).append(name)
 
-    def find(self, charger: str, session: str) -> Session | None:
+    def find(self, charger: str, session: str) -> MarketSession | None:
         return self._sessions.get(charger, {}).get(session)
 
-    def of_charger(self, charger: str) -> list[Session]:
+    def of_charger(self, charger: str) -> list[MarketSession]:
         return list(self._sessions.get(charger, {}).values())
 
-    def of_household(self, session: Session) -> list[Session]:
+    def of_household(self, session: MarketSession) -> list[MarketSession]:
         """`session` among them."""
         chargers = dict.fromkeys([session.charger, *self.households.get(session.household, ())])
         found = (each for charger in chargers for each in self.of_charger(charger))
         return [each for each in found if each.household == session.household]
 
-    def hold(self, session: Session) -> None:
+    def hold(self, session: MarketSession) -> None:
         self._sessions.setdefault(session.charger, {})[session.id] = session
 
-    def changed(self, session: Session) -> None:
+    def changed(self, session: MarketSession) -> None:
         self.changes.sessions[session.charger, session.id] = session
 
-    def bid(self, session: Session, bid: Bid) -> None:
+    def bid(self, session: MarketSession, bid: Bid) -> None:
         self.reports.put(session.name, bid.report(session.name, session.household))
         session.bid = bid
         self.changes.bids.append((session, bid))
@@ -57,7 +59,7 @@ class Register:
                 del self._sessions[session.charger][session.id]
                 self.changes.retired[session.charger, session.id] = session
 
-    def guard(self, session: Session) -> AbstractContextManager[None]:
+    def guard(self, session: MarketSession) -> AbstractContextManager[None]:
         """One home's bad state never stops the market for the others."""
         return _Guard(self, session)
 
@@ -67,7 +69,7 @@ class _Guard:
 
     __slots__ = ("_register", "_session")
 
-    def __init__(self, register: Register, session: Session) -> None:
+    def __init__(self, register: Register, session: MarketSession) -> None:
         self._register, self._session = register, session
 
     def __enter__(self) -> None:

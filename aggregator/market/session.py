@@ -5,7 +5,7 @@ from enum import StrEnum, auto
 from msgspec import Struct, field
 
 from aggregator import mechanism
-from protocol.messages import Bill, Draw, Metering, Plan, Report
+from protocol.messages import AgentReport, Bill, Draw, Metering, Plan
 from protocol.terms import Terms
 
 
@@ -62,7 +62,7 @@ class Basis(Struct, frozen=True):
     """With energy outside the auction."""
 
 
-class Session(Struct, kw_only=True):
+class MarketSession(Struct, kw_only=True):
     charger: str
     id: str
     household: str
@@ -84,7 +84,7 @@ class Session(Struct, kw_only=True):
     held: str | None = None
     """Why its readings cannot be believed."""
 
-    asked: Report | None = None
+    asked: AgentReport | None = None
     bid: Bid | None = None
     problem: str | None = None
     """Why its latest report was not accepted."""

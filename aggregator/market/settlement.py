@@ -7,13 +7,13 @@ from msgspec.structs import replace
 
 from aggregator.market.energy import as_commanded
 from aggregator.market.household import shares
-from aggregator.market.session import Session
+from aggregator.market.session import MarketSession
 from protocol.billing import FAILSAFE, draw_up
-from protocol.messages import MOST_ITEMS, Bill, Metering, Reading
+from protocol.messages import MAX_ITEMS, Bill, Metering, Reading
 
-FASTEST_WATTS = 50_000
+MAX_BILLABLE_WATTS = 50_000
 """Twice what three phases carry at 32 A."""
-MOST_SESSION_WH = 1_000_000
+MAX_SESSION_WH = 1_000_000
 SLACK_WH = 1000
 
 
@@ -33,12 +33,12 @@ def impossible(metering: Metering) -> str | None:
         wh = reading.meter_wh - metering.start_wh
         until = max(reading.at, metering.left_at or 0) if undated else reading.at
         seconds = until - metering.plugged_at
-        if wh > min(MOST_SESSION_WH, SLACK_WH + FASTEST_WATTS * seconds / 3600):
+        if wh > min(MAX_SESSION_WH, SLACK_WH + MAX_BILLABLE_WATTS * seconds / 3600):
             return f"its meter claims {wh / 1000:,.1f} kWh in {seconds / 60:,.0f} minutes"
     return None
 
 
-def bill_for(session: Session) -> Bill:
+def bill_for(session: MarketSession) -> Bill:
     terms, bid, metering = session.terms, session.bid, session.metering
     slot_left = terms.slot_up_to(metering.left_at or 0)
     # The agent sees the plug go a moment before it takes its last reading.
@@ -81,5 +81,5 @@ def continued_to(metering: Metering, later: Metering) -> Metering:
     return (
         metering
         if impossible(step)
-        else replace(metering, readings=(*metering.readings[: MOST_ITEMS - 1], reading))
+        else replace(metering, readings=(*metering.readings[: MAX_ITEMS - 1], reading))
     )

@@ -14,7 +14,7 @@ import structlog
 from sqlalchemy.exc import DBAPIError
 
 from aggregator.ledger.chargers import EnrolledCharger
-from aggregator.ledger.lease import Lease, LeaseLostError
+from aggregator.ledger.lease import LeaseLostError, MarketLock
 from aggregator.ledger.prices import PriceLedger
 from aggregator.market.limit.shares import LowerLimit
 from aggregator.market.rules import Enrolment
@@ -38,7 +38,7 @@ log = structlog.get_logger()
 
 class MarketLoop:
     def __init__(
-        self, desk: Desk, board: Board, lease: Lease, prices: PriceLedger, clock: Clock
+        self, desk: Desk, board: Board, lease: MarketLock, prices: PriceLedger, clock: Clock
     ) -> None:
         self._desk = desk
         self.board = board

@@ -10,7 +10,7 @@ from protocol.money import parse_number
 from protocol.parsing import InputError
 from service.local_time import TimeOfDay, iso_utc
 
-MOST_KW = 1_000_000
+MAX_KW = 1_000_000
 LONGEST_DAYS = 366
 
 
@@ -23,7 +23,7 @@ def read_limit(given: Mapping[str, object], now: float, zone: tzinfo, flag: str 
         raise InputError(f"{flag}kw: give the most for all cars together, such as 11")
     if (until is None) == (minutes is None):
         raise InputError(f"give either {flag}until or {flag}minutes")
-    watts = int(1000 * _number(f"{flag}kw", kw, 0, MOST_KW))
+    watts = int(1000 * _number(f"{flag}kw", kw, 0, MAX_KW))
     if until is None:
         seconds = 60 * _number(f"{flag}minutes", minutes, 1, 1440 * LONGEST_DAYS)
         return LowerLimit(watts, int(now) + int(seconds))

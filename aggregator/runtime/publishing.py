@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Protocol
 
 from aggregator.market.market import Changes
-from aggregator.market.session import Session
+from aggregator.market.session import MarketSession
 from aggregator.runtime.stored_market import Arrival
 from protocol.messages import Down, Hello
 
@@ -17,7 +17,7 @@ class Sender(Protocol):
     def repeat_now(self, charger: str) -> None: ...
 
 
-def post_sessions(link: Sender, sessions: Iterable[Session]) -> None:
+def post_sessions(link: Sender, sessions: Iterable[MarketSession]) -> None:
     for session in sessions:
         link.repeat(session.charger, session.id, session.unanswered)
 

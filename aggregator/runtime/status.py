@@ -14,7 +14,7 @@ from aggregator.market.limit.lessor import StreetPower
 from aggregator.market.limit.shares import LowerLimit
 from aggregator.market.market import Changes
 from aggregator.market.rules import CostSource
-from aggregator.market.session import Session
+from aggregator.market.session import MarketSession
 from aggregator.settings import MarketSettings
 from protocol.billing import energy_by_slot
 from protocol.messages import HELLO_SECONDS, WAITING, Hello, Metering, Plan, Up
@@ -31,7 +31,7 @@ Status = Literal[
 
 
 @dataclass(frozen=True, slots=True)
-class Stay:
+class StayStatus:
     session: str
     metering: Metering
     plan: Plan | None
@@ -46,7 +46,7 @@ class ChargerView:
     revoked: bool = False
     heard_at: float | None = None
     trouble: str | None = None
-    stay: Stay | None = None
+    stay: StayStatus | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -123,7 +123,7 @@ class Board:
                 view.heard_at = None
         self.elsewhere = False
 
-    def show_only(self, sessions: Iterable[Session]) -> None:
+    def show_only(self, sessions: Iterable[MarketSession]) -> None:
         self.held = {}
         for view in self.chargers.values():
             view.stay = None
@@ -136,14 +136,14 @@ class Board:
         if isinstance(message, Hello):
             view.trouble = message.trouble
 
-    def show(self, session: Session) -> None:
+    def show(self, session: MarketSession) -> None:
         self.held.pop((session.charger, session.id), None)
         if session.held and session.bill is None:
             self.held[session.charger, session.id] = session.held
         if (view := self.chargers.get(session.charger)) is None:
             return
         if session.live:
-            view.stay = Stay(session.id, session.metering, session.plan, session.watts)
+            view.stay = StayStatus(session.id, session.metering, session.plan, session.watts)
         elif view.stay and view.stay.session == session.id:
             view.stay = None
 

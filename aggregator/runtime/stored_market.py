@@ -10,11 +10,11 @@ from msgspec.structs import replace
 from aggregator.market.limit.shares import LowerLimit
 from aggregator.market.market import Changes, Key, Market, MarketState, opening_state
 from aggregator.market.rules import CostSource, Enrolment, Rules
-from aggregator.market.session import Phase, Session
+from aggregator.market.session import MarketSession, Phase
 from aggregator.market.settlement import Settle
 from aggregator.mechanism import CostCurve
 from protocol.billing import is_empty
-from protocol.messages import MOST_CORRECTIONS, Correction, Up, Update, Welcome
+from protocol.messages import MAX_CORRECTIONS, Correction, Up, Update, Welcome
 from service.local_time import iso_utc
 
 log = structlog.get_logger()
@@ -29,7 +29,7 @@ class Arrival(NamedTuple):
 class Ledger(Protocol):
     def load(self) -> MarketState | None: ...
 
-    def sessions(self, wanted: Collection[Key]) -> dict[Key, Session]: ...
+    def sessions(self, wanted: Collection[Key]) -> dict[Key, MarketSession]: ...
 
     def costs(self, wanted: Collection[int]) -> dict[int, CostCurve]: ...
 
@@ -90,7 +90,9 @@ class Desk:
         self._tell_operator(changes)
         return changes
 
-    def _stored_sessions(self, market: Market, arrivals: Sequence[Arrival]) -> dict[Key, Session]:
+    def _stored_sessions(
+        self, market: Market, arrivals: Sequence[Arrival]
+    ) -> dict[Key, MarketSession]:
         """Asked for together, as every plug-in names a session that the market does not hold."""
         unknown = {
             (charger, message.session)
@@ -105,7 +107,7 @@ class Desk:
         entries = self._ledger.corrections(greeted) if greeted else {}
         for index, (charger, reply) in enumerate(changes.replies):
             if isinstance(reply, Welcome) and charger in entries:
-                latest = tuple(entries[charger][-MOST_CORRECTIONS:])
+                latest = tuple(entries[charger][-MAX_CORRECTIONS:])
                 changes.replies[index] = charger, replace(reply, corrections=latest)
 
     def _tell_operator(self, changes: Changes) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 from itertools import pairwise
 
-from aggregator.tables.grid import MOST_TITLE_ROWS, Row
+from aggregator.tables.grid import MAX_TITLE_ROWS, Row
 from aggregator.tables.stamps import PERIOD_NUMBER, has_clock, is_stamp, parse_clock, split_range
 
 _TIME_WORDS = re.compile("time|date|start|zeit|datum|tid|plug", re.IGNORECASE)
@@ -15,7 +15,7 @@ _SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?")
 
 def spell_out_serial_dates(rows: Sequence[Row]) -> None:
     """45413.25 is 06:00 on 1 May 2024, if its heading speaks of time."""
-    for above, row in pairwise(rows[:MOST_TITLE_ROWS]):
+    for above, row in pairwise(rows[:MAX_TITLE_ROWS]):
         for column, cell in enumerate(row.cells):
             if _SERIAL.fullmatch(cell) and _speaks_of_time(above.cell(column)):
                 for each in (each for each in rows if _SERIAL.fullmatch(each.cell(column))):
@@ -33,7 +33,7 @@ def _from_serial(text: str) -> str:
 
 def fill_dates_down(rows: Sequence[Row]) -> bool:
     """Give a row that has a time of day but no date the date above. Whether there was any."""
-    for index, (row, below) in enumerate(pairwise(rows[:MOST_TITLE_ROWS])):
+    for index, (row, below) in enumerate(pairwise(rows[:MAX_TITLE_ROWS])):
         dates = [c for c, cell in enumerate(row.cells) if is_stamp(cell) and not has_clock(cell)]
         times = [c for c, cell in enumerate(row.cells) if _is_time_of_day(cell)]
         if dates and times and _lacks_date(below, dates[0], times[0]):

@@ -12,9 +12,9 @@ from protocol.parsing import InputError
 from service.files import decode
 
 LARGEST_FILE = 64 * 2**20
-MOST_ROWS = 1_000_000
-MOST_COLUMNS = 500
-MOST_TITLE_ROWS = 100
+MAX_ROWS = 1_000_000
+MAX_COLUMNS = 500
+MAX_TITLE_ROWS = 100
 
 _SEPARATORS = "\t;|,"
 _VALUE = re.compile(r" *[-+]?\d[^\t;|]*")
@@ -52,8 +52,8 @@ def read_grids(data: bytes) -> Iterator[Grid]:
 
 
 def _csv(text: str) -> Grid:
-    if text.count("\n") > 2 * MOST_ROWS:
-        raise InputError(f"too large: more than {MOST_ROWS:,} rows")
+    if text.count("\n") > 2 * MAX_ROWS:
+        raise InputError(f"too large: more than {MAX_ROWS:,} rows")
     separator = _separator(text)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
@@ -78,8 +78,8 @@ def _separator(text: str) -> str:
 def _tidy(lines: Iterable[tuple[int, list[str]]]) -> list[Row]:
     rows: list[Row] = []
     for line, raw in lines:
-        if len(raw) > MOST_COLUMNS or len(rows) == MOST_ROWS:
-            raise InputError(f"too large: more than {MOST_ROWS:,} rows or {MOST_COLUMNS} columns")
+        if len(raw) > MAX_COLUMNS or len(rows) == MAX_ROWS:
+            raise InputError(f"too large: more than {MAX_ROWS:,} rows or {MAX_COLUMNS} columns")
         cells = [cell.strip() for cell in raw]
         if any(cells):
             rows.append(Row(line, cells))

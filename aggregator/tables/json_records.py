@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
-from aggregator.tables.grid import MOST_COLUMNS, Grid, Row, to_text
+from aggregator.tables.grid import MAX_COLUMNS, Grid, Row, to_text
 from aggregator.tables.stamps import is_stamp
 from protocol.parsing import InputError, parse_json
 
@@ -42,9 +42,9 @@ def json_grid(data: bytes) -> tuple[Grid, list[str]]:
 
 
 def _check_size(values: int, keys: int = 0) -> None:
-    if values > MAX_VALUES or keys > MOST_COLUMNS:
+    if values > MAX_VALUES or keys > MAX_COLUMNS:
         raise InputError(
-            f"too large: JSON with more than {MAX_VALUES:,} values or {MOST_COLUMNS} keys"
+            f"too large: JSON with more than {MAX_VALUES:,} values or {MAX_COLUMNS} keys"
         )
 
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from aggregator.tables.grid import MOST_ROWS, MOST_TITLE_ROWS, Row
+from aggregator.tables.grid import MAX_ROWS, MAX_TITLE_ROWS, Row
 from aggregator.tables.stamps import has_clock, is_stamp, parse_clock, split_range
 from protocol.parsing import InputError
 
@@ -14,7 +14,7 @@ _FEWEST_HOURS = 23
 
 def reshape(rows: list[Row], notes: list[str]) -> list[Row]:
     _join_date_columns(rows)
-    for index, row in enumerate(rows[:MOST_TITLE_ROWS]):
+    for index, row in enumerate(rows[:MAX_TITLE_ROWS]):
         if across := _times_across(row):
             return _times_down(rows[:index], row, rows[index + 1 :], *across, notes) or rows
     return rows
@@ -22,7 +22,7 @@ def reshape(rows: list[Row], notes: list[str]) -> list[Row]:
 
 def _join_date_columns(rows: Sequence[Row]) -> None:
     """Columns headed year, month and day, or else a row's first three cells in that order."""
-    top, columns = rows[:MOST_TITLE_ROWS], [0, 1, 2]
+    top, columns = rows[:MAX_TITLE_ROWS], [0, 1, 2]
     if 2 * sum(any(map(is_stamp, row.cells)) for row in top) >= len(top):
         return
     for row in top:
@@ -73,8 +73,8 @@ def _times_down(
     notes: list[str],
 ) -> list[Row]:
     """Each row of `body` is a day, or else a series on the day that the title gives."""
-    if len(body) * len(times) > MOST_ROWS:
-        raise InputError(f"too large: more than {MOST_ROWS:,} values")
+    if len(body) * len(times) > MAX_ROWS:
+        raise InputError(f"too large: more than {MAX_ROWS:,} values")
     for row in (row for row in body if any(row.cells[len(header.cells) :])):
         raise InputError(f"line {row.line} has more cells than headings: unquoted commas?")
     others = [column for column in range(len(header.cells)) if column not in times]

@@ -12,8 +12,8 @@ from datetime import date, datetime, time, timedelta
 
 from python_calamine import CalamineError, CalamineWorkbook
 
-MOST_MEMORY = 2**30
-MOST_CPU_SECONDS = 120
+MAX_MEMORY = 2**30
+MAX_CPU_SECONDS = 120
 
 _DAY_ZERO = datetime.fromisoformat("1899-12-31")
 
@@ -40,8 +40,8 @@ def _as_text(value: object) -> str:
 
 def _limit_resources() -> None:
     for kind, most in (
-        (resource.RLIMIT_AS, MOST_MEMORY),
-        (resource.RLIMIT_CPU, MOST_CPU_SECONDS),
+        (resource.RLIMIT_AS, MAX_MEMORY),
+        (resource.RLIMIT_CPU, MAX_CPU_SECONDS),
         (resource.RLIMIT_CORE, 0),
     ):
         with contextlib.suppress(ValueError):  # Already lower, or the system has no such limit.

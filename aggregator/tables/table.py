@@ -8,7 +8,7 @@ from decimal import Decimal
 from typing import Literal
 
 from aggregator.tables.date_cells import fill_dates_down, spell_out_serial_dates
-from aggregator.tables.grid import MOST_TITLE_ROWS, Grid, Row, read_grids, to_text
+from aggregator.tables.grid import MAX_TITLE_ROWS, Grid, Row, read_grids, to_text
 from aggregator.tables.json_records import json_grid
 from aggregator.tables.numbers import is_number, read_numbers, split_unit
 from aggregator.tables.reshape import reshape
@@ -151,7 +151,7 @@ def _is_amount(text: str) -> bool:
 def _first_data_row(rows: Sequence[Row]) -> tuple[int, int] | None:
     """A title may hold a date too, but then the rows below it do not."""
     lone = None
-    for index, row in enumerate(rows[:MOST_TITLE_ROWS]):
+    for index, row in enumerate(rows[:MAX_TITLE_ROWS]):
         for column in (c for c, cell in enumerate(row.cells) if is_stamp(cell)):
             below = [is_stamp(each.cell(column)) for each in rows[index + 1 : index + 6]]
             label = row.cells[0].endswith(":")

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from aggregator.tables.grid import MOST_TITLE_ROWS, Row
+from aggregator.tables.grid import MAX_TITLE_ROWS, Row
 from aggregator.tables.numbers import is_number
 from aggregator.tables.stamps import is_stamp
 from protocol.parsing import InputError
@@ -13,7 +13,7 @@ _LIKE_A_DATE = re.compile(r"\d[-/.]\w+[-/.]\d|\d{4}-\w|[^\W\d]{3}.*\b\d{4}\b|\d.
 
 
 def why_no_dates(rows: Sequence[Row]) -> str:
-    cells = [(row.line, cell) for row in rows[: 10 * MOST_TITLE_ROWS] for cell in row.cells]
+    cells = [(row.line, cell) for row in rows[: 10 * MAX_TITLE_ROWS] for cell in row.cells]
     if not rows:
         return "it is empty"
     if cells[0][1].startswith("%PDF") or any(re.search("[\0-\b]", cell) for _, cell in cells):
@@ -23,7 +23,7 @@ def why_no_dates(rows: Sequence[Row]) -> str:
     if all(len(row.cells) == 1 for row in rows):
         return "it has only one column: separate them with commas, semicolons or tabs"
     if line := next((line for line, cell in cells if is_stamp(cell)), None):
-        return f"line {line} has a date, but no table starts in the first {MOST_TITLE_ROWS} rows"
+        return f"line {line} has a date, but no table starts in the first {MAX_TITLE_ROWS} rows"
     for line, cell in cells[len(cells) // 2 :]:
         if _LIKE_A_DATE.search(cell[:80]):
             return f"line {line}: {cell[:40]!r} is not a date that is understood, {_EXPECTED}"

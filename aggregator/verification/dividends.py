@@ -14,7 +14,7 @@ from protocol.money import to_decimal
 from protocol.terms import Terms
 from service.local_time import iso_utc
 
-MOST_NAMED = 5
+MAX_NAMED = 5
 """Households, for one slot or month."""
 
 
@@ -58,12 +58,12 @@ class DividendCheck:
         paid, total = (_readable(stored[0]), stored[1]) if stored else (NOTHING, 0)
         excess = added(paid, -due)
         wrong, due = np.flatnonzero(excess).tolist(), added(due, np.zeros_like(paid))
-        for place in wrong[:MOST_NAMED]:
+        for place in wrong[:MAX_NAMED]:
             name = self._names[place] if 0 < place < len(self._names) else "nobody"
             was, should = (to_decimal(int(due[place] + more)) for more in (excess[place], 0))
             yield f"{name}: the dividend of {period} is {was:f}, but {source} make it {should:f}"
-        if len(wrong) > MOST_NAMED:
-            yield f"{len(wrong) - MOST_NAMED} more dividends of {period} are wrong"
+        if len(wrong) > MAX_NAMED:
+            yield f"{len(wrong) - MAX_NAMED} more dividends of {period} are wrong"
         if total != paid.sum():
             yield f"the dividends of {period} do not add up to their stored total"
 

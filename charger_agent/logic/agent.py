@@ -18,7 +18,7 @@ from charger_agent.logic.command import Command
 from charger_agent.logic.dividends import Dividends
 from charger_agent.logic.home import Home
 from charger_agent.logic.meter import NOTABLE_WH, MeterMark
-from charger_agent.logic.profile import Need, Preferences, next_need
+from charger_agent.logic.profile import DriverNeed, Preferences, next_need
 from charger_agent.logic.requests import ChangeNeed, PickCar, Request, SetPreferences, StartCharging
 from charger_agent.logic.session import SHORTEST_SLOT_SECONDS, ChargeNow, Phase, Reason, Session
 from charger_agent.logic.stays import Stays
@@ -35,7 +35,7 @@ LONGEST_CHARGE_NOW_SECONDS = 12 * 3600
 
 
 @dataclass
-class Changes:
+class AgentChanges:
     sessions: dict[str, Session] = field(default_factory=dict)
     terms: Terms | None = None
     preferences: Preferences | None = None
@@ -69,7 +69,7 @@ class Agent:
         """Those with no bill yet, and any that the shell recalls for a repeated message."""
         unfinished = next((s for s in self.sessions.values() if not s.ended), None)
         self._stays = Stays(self.home, unfinished, self._next_need, new_id, self._tell)
-        self._changes = Changes()
+        self._changes = AgentChanges()
         self._meter_is_known = False
         self._unconfirmed: set[str] | None = set()
         """Sessions opened by a clock that nobody has borne out yet. None once somebody has."""
@@ -109,8 +109,8 @@ class Agent:
             elif not session.ended and self._unconfirmed is not None and jump > 0:
                 move_in_time(session, round(jump), int(now), int(min(self._stays.up_at, now)))
 
-    def take_changes(self) -> Changes:
-        changes, self._changes = self._changes, Changes()
+    def take_changes(self) -> AgentChanges:
+        changes, self._changes = self._changes, AgentChanges()
         self.sessions = {name: s for name, s in self.sessions.items() if s.bill is None}
         return changes
 
@@ -145,7 +145,7 @@ class Agent:
             self._follow_battery(session, now, percent)
             reporting.revise(session, self.home, self.terms, now)
             command = steer(session, self.home, now, state, meter, limit_w, time_lost, access, sun)
-            if reporting.has_news(session, self.home, now, reason):
+            if reporting.must_report(session, self.home, now, reason):
                 self._tell(session, now)
             elif shown != _shown(session):
                 self._changes.sessions[session.id] = session
@@ -233,7 +233,7 @@ class Agent:
         since, minutes = session.metering.plugged_at, self.home.car.stale_minutes
         aim.take_word(session, self._gauges.fresh(self.preferences.car, since, minutes))
 
-    def _next_need(self, now: float) -> Need:
+    def _next_need(self, now: float) -> DriverNeed:
         if self.home.needs is not None:
             return self.home.needs(now)
         return next_need(self.home.profile, self.preferences, self.home.zone, now)

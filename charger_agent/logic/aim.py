@@ -8,14 +8,14 @@ from msgspec.structs import replace
 
 from charger_agent.logic.battery import Charge
 from charger_agent.logic.car import CarSettings
-from charger_agent.logic.profile import MOST_KWH, Need
+from charger_agent.logic.profile import MAX_KWH, DriverNeed
 from charger_agent.logic.session import Session
 from charger_agent.logic.whole_stay import wh_since_plug_in
 
 NEAR_PERCENT, FAR_PERCENT = 1.2, 10
 """Cars tell whole percents, so an error of one is none."""
 LAST_STRETCH = 0.75
-MOST_CORRECTIONS, CORRECTION_GAP_SECONDS = 3, 1800
+MAX_CORRECTIONS, CORRECTION_GAP_SECONDS = 3, 1800
 BEGUN_WH = 500
 """More than a trial offer puts in."""
 
@@ -28,12 +28,14 @@ def told_charge(session: Session, percent: float) -> Charge:
     return Charge(percent, wh_since_plug_in(session))
 
 
-def aimed(need: Need, session: Session, car: CarSettings, charge: Charge | None) -> Need:
+def aimed(
+    need: DriverNeed, session: Session, car: CarSettings, charge: Charge | None
+) -> DriverNeed:
     """With the energy that reaches its percentage. Without a charge, its kWh stand."""
     if need.percent is None or charge is None or not car.battery_kwh or need.holiday:
         return need
     since_plug_in = charge.at_wh + (need.percent - charge.percent) * car.wh_per_percent
-    wh = min(1000 * MOST_KWH, max(0, round(since_plug_in - session.earlier_wh)))
+    wh = min(1000 * MAX_KWH, max(0, round(since_plug_in - session.earlier_wh)))
     return replace(need, must_wh=wh if charge.dated else max(wh, need.must_wh))
 
 
@@ -62,7 +64,7 @@ def follow(session: Session, car: CarSettings, now: float) -> None:
         return
     telling = error > FAR_PERCENT or not BEGUN_WH < done < LAST_STRETCH * need.must_wh
     rested = now >= battery.corrected_at + CORRECTION_GAP_SECONDS
-    spare = battery.corrections < MOST_CORRECTIONS
+    spare = battery.corrections < MAX_CORRECTIONS
     if better.must_wh <= done or (telling and (done <= BEGUN_WH or (rested and spare))):
         session.need = better
         if done > BEGUN_WH:

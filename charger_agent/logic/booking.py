@@ -7,7 +7,7 @@ from charger_agent.logic.meter import FRESH_SECONDS
 from charger_agent.logic.session import SHORTEST_SLOT_SECONDS, Session, Unseen
 from hw.interfaces import MeterReading
 from protocol.billing import FAILSAFE, UNCOMMANDED
-from protocol.messages import MOST_ITEMS, Reading, Spell
+from protocol.messages import MAX_ITEMS, Reading, Spell
 from protocol.terms import Terms
 
 LAST_COMMAND_SECONDS = 360
@@ -111,14 +111,14 @@ def _book(session: Session, length: int, at: int, wh: int, cause: str | None, wa
             session.ran_ahead_of_prices = True
     if auction < wh:
         spells = _with_spell(spells, Spell(str(cause or UNCOMMANDED), watts, last.outside_wh))
-    if (last.at - 1) // length == (at - 1) // length or len(readings) == MOST_ITEMS:
+    if (last.at - 1) // length == (at - 1) // length or len(readings) == MAX_ITEMS:
         readings = readings[:-1]
     reading = Reading(at, last.meter_wh + wh, last.outside_wh + wh - auction)
     session.metering = replace(metering, readings=(*readings, reading), spells=spells)
 
 
 def _with_spell(spells: tuple[Spell, ...], new: Spell) -> tuple[Spell, ...]:
-    if not spells or (spells[-1].cause != new.cause and len(spells) < MOST_ITEMS):
+    if not spells or (spells[-1].cause != new.cause and len(spells) < MAX_ITEMS):
         return (*spells, new)
     return (*spells[:-1], replace(spells[-1], watts=max(spells[-1].watts, new.watts)))
 

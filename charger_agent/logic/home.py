@@ -9,7 +9,7 @@ from typing import Annotated, Literal, Self
 from msgspec import Meta
 
 from charger_agent.logic.car import CarSettings
-from charger_agent.logic.profile import Habit, Need
+from charger_agent.logic.profile import DriverNeed, Habit
 from service.settings import Section
 
 Amps = Annotated[int, Meta(ge=6, le=32)]
@@ -52,7 +52,7 @@ class Home:
     failsafe_amps: int = 6
     street_has_limit: bool = False
     """Until the market has told it its share, it then has none."""
-    needs: Callable[[float], Need] | None = None
+    needs: Callable[[float], DriverNeed] | None = None
     """In place of the profile: the need of a car that is there at that time."""
     solar: SolarMeter | None = None
     second_car: SecondCar | None = None

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from charger_agent.logic.booking import LAST_COMMAND_SECONDS
 from charger_agent.logic.home import Home
 from charger_agent.logic.session import Reason, Session
-from protocol.messages import MOST_ITEMS, Leg
+from protocol.messages import MAX_ITEMS, Leg
 
 MISSED_SECONDS = 120
 """A leg ends once the car has left this much of its power untaken."""
@@ -117,7 +117,7 @@ def _begin(session: Session, home: Home, now: int) -> None:
         return
     legs, from_wh = metering.legs, metering.auction_wh
     start = max(now, legs[-1].end if legs else metering.plugged_at)
-    if len(legs) == MOST_ITEMS:
+    if len(legs) == MAX_ITEMS:
         legs, start, from_wh = legs[:-1], legs[-1].start, legs[-1].from_wh
     if start < session.plan_ends:
         leg = Leg(plan.revision, start, session.plan_ends, _room_watts(session, home), from_wh)

@@ -9,7 +9,7 @@ from charger_agent.logic.causes import DEAD_METER, WITHHELD
 from charger_agent.logic.command import PATIENCE_SECONDS
 from charger_agent.logic.home import Home
 from charger_agent.logic.legs import TOLERANCE, car_watts
-from charger_agent.logic.profile import Need
+from charger_agent.logic.profile import DriverNeed
 from charger_agent.logic.rollover import SLACK_WH
 from charger_agent.logic.session import Reason, Session
 from protocol.billing import bought_by_leg, outside_by_tier, outside_offers
@@ -37,7 +37,7 @@ _LOST_TO = {Reason.FAULT: Shortage.FAULT, Reason.LIMITED: Shortage.LIMIT}
 
 
 @dataclass(frozen=True)
-class Outlook:
+class ChargeOutlook:
     wh: int
     """In the car by the leaving time, if prices stay as they are."""
     cost: int | None
@@ -65,7 +65,7 @@ def charge_now_price(session: Session | None, terms: Terms, now: float) -> int:
 
 def outlook(
     session: Session, home: Home, terms: Terms | None, now: float, *, wallbox_answers: bool = True
-) -> Outlook:
+) -> ChargeOutlook:
     """From the market's plan if it has answered. Otherwise the fallback is what counts."""
     need, metering, plan = session.need, session.metering, session.plan
     coming = max(0, session.charge_now.until_wh - metering.charged_wh) if session.charge_now else 0
@@ -74,7 +74,7 @@ def outlook(
         wh = metering.charged_wh + max(coming, min(missing, _fits(watts, need, now)))
         billed_wh = wh - metering.own_wh
         cost = share(terms.standard_rate, billed_wh, 1000) if terms and not plan else None
-        expected = Outlook(wh, cost, _slowness(session, home, need, now), watts=watts)
+        expected = ChargeOutlook(wh, cost, _slowness(session, home, need, now), watts=watts)
     else:
         # Charge now takes the place of energy that the plan would have brought.
         wanted = max(
@@ -106,7 +106,9 @@ def without_market(session: Session, now: float) -> bool:
     return plan.fixed_through < plan.terms.slot_at(now)
 
 
-def _within_share(session: Session, expected: Outlook, watts: int, now: float) -> Outlook:
+def _within_share(
+    session: Session, expected: ChargeOutlook, watts: int, now: float
+) -> ChargeOutlook:
     most = session.metering.charged_wh + _fits(watts, session.need, now)
     if most >= expected.wh:
         return expected
@@ -114,12 +116,12 @@ def _within_share(session: Session, expected: Outlook, watts: int, now: float) -
     return replace(expected, wh=most, cost=cost, shortage=Shortage.SHARE, watts=watts)
 
 
-def quote(session: Session, home: Home, need: Need, now: float) -> Outlook | None:
+def quote(session: Session, home: Home, need: DriverNeed, now: float) -> ChargeOutlook | None:
     """What changing to `need` would get, at the last prices that were sent. It needs no link."""
     return None if session.plan is None else _quote(session, home, session.plan, need, now)
 
 
-def _quote(session: Session, home: Home, plan: Plan, need: Need, now: float) -> Outlook:
+def _quote(session: Session, home: Home, plan: Plan, need: DriverNeed, now: float) -> ChargeOutlook:
     terms, done, prices = plan.terms, session.metering.charged_wh, prices_of(plan)
     watts, slots = _watts(session, home), terms.slots_between(int(now), need.leave_at)
     guessed = [slot for slot in slots if slot not in prices]
@@ -136,10 +138,10 @@ def _quote(session: Session, home: Home, plan: Plan, need: Need, now: float) -> 
     if dearest := max(cheapest(offers, need.must_wh - done), default=None):
         enough = terms.per_kwh(dearest.price)
     cost += _outside_cost(session, plan)
-    return Outlook(done + wh, cost, shortage, enough, bool(guessed) or unpublished, watts)
+    return ChargeOutlook(done + wh, cost, shortage, enough, bool(guessed) or unpublished, watts)
 
 
-def _shortage(session: Session, expected: Outlook, wallbox_answers: bool) -> Shortage | None:
+def _shortage(session: Session, expected: ChargeOutlook, wallbox_answers: bool) -> Shortage | None:
     """What holds the car back at this moment comes first."""
     lacking, car = session.need.must_wh - SLACK_WH, session.car
     if session.metering.charged_wh >= lacking or car.full:
@@ -160,7 +162,7 @@ def _shortage(session: Session, expected: Outlook, wallbox_answers: bool) -> Sho
     return expected.shortage or Shortage.TIME
 
 
-def _slowness(session: Session, home: Home, need: Need, now: float) -> Shortage | None:
+def _slowness(session: Session, home: Home, need: DriverNeed, now: float) -> Shortage | None:
     """Why the must-have energy does not fit into the time left, if it does not."""
     missing, watts = need.must_wh - session.metering.charged_wh, _watts(session, home)
     if _fits(watts, need, now) >= missing - SLACK_WH:
@@ -178,7 +180,7 @@ def _watts(session: Session, home: Home) -> int:
     return round(min(watts, session.plan.terms.cap_watts)) if session.plan else watts
 
 
-def _fits(watts: int, need: Need, now: float) -> int:
+def _fits(watts: int, need: DriverNeed, now: float) -> int:
     return int(watts * max(0, need.leave_at - now) / 3600)
 
 

@@ -7,17 +7,17 @@ from typing import Annotated, Literal, Self
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
-from protocol.messages import MOST_ITEMS, Demand
+from protocol.messages import MAX_ITEMS, Demand
 from protocol.money import Amount, parse_number
 from protocol.terms import Terms
 from service.local_time import Days, TimeOfDay
 from service.settings import Section
 
-MOST_KWH = 150
+MAX_KWH = 150
 
 
 class Wish(Section, frozen=True, kw_only=True):
-    kwh: Annotated[float, Meta(ge=0, le=MOST_KWH)]
+    kwh: Annotated[float, Meta(ge=0, le=MAX_KWH)]
     up_to: Amount
     """The most that the driver would pay for a kWh."""
     percent: Annotated[int, Meta(ge=1, le=100)] | None = None
@@ -38,7 +38,7 @@ class Habit(Section, frozen=True, kw_only=True):
             raise ValueError("only `must` takes a percent")
 
 
-class Need(Struct, frozen=True, kw_only=True):
+class DriverNeed(Struct, frozen=True, kw_only=True):
     """What the driver wants from one stay. Prices are per kWh."""
 
     leave_at: int
@@ -71,7 +71,7 @@ class Need(Struct, frozen=True, kw_only=True):
             -(-wh // terms.unit_wh) for wh in (self.must_wh, self.must_wh + self.extra_wh)
         )
         high, low = map(terms.bounded_per_unit, (self.must_price, self.extra_price))
-        return ((high,) * must + (low,) * (both - must))[:MOST_ITEMS]
+        return ((high,) * must + (low,) * (both - must))[:MAX_ITEMS]
 
 
 class Departure(Struct, frozen=True, kw_only=True):
@@ -120,7 +120,9 @@ def departures(profile: Sequence[Habit], preferences: Preferences) -> Sequence[D
     ]
 
 
-def next_need(profile: Sequence[Habit], preferences: Preferences, zone: tzinfo, now: float) -> Need:
+def next_need(
+    profile: Sequence[Habit], preferences: Preferences, zone: tzinfo, now: float
+) -> DriverNeed:
     """The need for the first leaving time after `now`."""
     today = datetime.fromtimestamp(now, zone).date()
     coming = (
@@ -132,10 +134,10 @@ def next_need(profile: Sequence[Habit], preferences: Preferences, zone: tzinfo, 
     leave_at, first = min((each for each in coming if each[0] > now), key=lambda each: each[0])
     prices = {"must_price": first.must_price, "extra_price": first.extra_price}
     if now < preferences.paused_until:
-        return Need(
+        return DriverNeed(
             leave_at=preferences.paused_until, must_wh=0, **prices, holiday=True, percent=None
         )
-    return Need(
+    return DriverNeed(
         leave_at=leave_at,
         must_wh=first.must_wh,
         extra_wh=first.extra_wh,
@@ -147,6 +149,6 @@ def next_need(profile: Sequence[Habit], preferences: Preferences, zone: tzinfo, 
 
 def parse_kwh(text: str) -> int:
     """In watt-hours."""
-    if not 0 <= (number := parse_number(text)) <= MOST_KWH:
-        raise ValueError(f"expected 0 to {MOST_KWH} kWh, got {text}")
+    if not 0 <= (number := parse_number(text)) <= MAX_KWH:
+        raise ValueError(f"expected 0 to {MAX_KWH} kWh, got {text}")
     return round(number * 1000)

@@ -9,7 +9,7 @@ from charger_agent.logic.home import Home
 from charger_agent.logic.legs import car_watts
 from charger_agent.logic.session import RUNNING_LATE_SECONDS, Phase, Reason, Session
 from hw.interfaces import IDLE_WATTS
-from protocol.messages import Demand, Draw, Report, Update
+from protocol.messages import AgentReport, Demand, Draw, Update
 from protocol.money import LARGEST
 from protocol.terms import CATCH_UP_SECONDS, Terms
 
@@ -34,7 +34,7 @@ def revise(session: Session, home: Home, terms: Terms | None, now: float) -> Non
     if own_wh := _own_to_report(session, terms, now):
         need = need.after(own_wh, terms.late_stop_wh)
     rate = max(1, min(terms.rate, round(home.most_watts / terms.tier_watts)))
-    report = Report(
+    report = AgentReport(
         revision=old.revision if old else 0,
         leave_at=need.leave_at + RUNNING_LATE_SECONDS if late else need.leave_at,
         values=_values(session, terms, now),
@@ -78,14 +78,14 @@ def _values(session: Session, terms: Terms, now: float) -> tuple[int, ...]:
     return values
 
 
-def _offered(report: Report, terms: Terms) -> list[int]:
+def _offered(report: AgentReport, terms: Terms) -> list[int]:
     """For each unit, whether it is due or overdue."""
     due = report.overdue
     overdue = [due.value] * -(-due.wh // terms.unit_wh) if due else []
     return list(map(max, zip_longest(report.values, overdue, fillvalue=-LARGEST)))
 
 
-def has_news(session: Session, home: Home, now: float, reason_before: Reason) -> bool:
+def must_report(session: Session, home: Home, now: float, reason_before: Reason) -> bool:
     told, metering = session.update, session.metering
     if told is None or told.report != session.report or told.metering.legs != metering.legs:
         return True

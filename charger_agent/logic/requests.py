@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from charger_agent.logic.profile import Need, Preferences
+from charger_agent.logic.profile import DriverNeed, Preferences
 
 
 class StartCharging(Struct, frozen=True, tag="charge_now"):
@@ -16,7 +16,7 @@ class StopCharging(Struct, frozen=True, tag="stop_charge_now"):
 
 class ChangeNeed(Struct, frozen=True, tag="change_need"):
     session: str
-    need: Need
+    need: DriverNeed
     now_percent: int | None = None
     """The car's charge, if the driver has told it."""
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from charger_agent.logic.battery import Battery
-from charger_agent.logic.profile import Need
+from charger_agent.logic.profile import DriverNeed
 from charger_agent.logic.session import RUNNING_LATE_SECONDS, Overdue, Session
 from protocol.terms import Terms
 
@@ -14,7 +14,7 @@ SLACK_WH = 100
 
 
 class Remainder(NamedTuple):
-    need: Need
+    need: DriverNeed
     overdue: Overdue | None = None
     earlier_wh: int = 0
     battery: Battery | None = None
@@ -43,7 +43,7 @@ def ends_at(session: Session, terms: Terms | None) -> int:
     return min(end, session.metering.plugged_at + terms.longest_stay_seconds) if terms else end
 
 
-def remainder(session: Session, upcoming: Need, now: float) -> Remainder:
+def remainder(session: Session, upcoming: DriverNeed, now: float) -> Remainder:
     """For the session that follows. `upcoming` is the profile's next need."""
     done, overdue = session.metering.charged_wh, session.overdue
     since_plug_in = session.earlier_wh + done

@@ -9,10 +9,10 @@ from charger_agent.logic.appetite import Appetite
 from charger_agent.logic.battery import Battery
 from charger_agent.logic.car import CarWatch
 from charger_agent.logic.meter import MeterGuard
-from charger_agent.logic.profile import Need
+from charger_agent.logic.profile import DriverNeed
 from charger_agent.logic.sensing import Senses
 from charger_agent.logic.sunshine import Sunshine
-from protocol.messages import Bill, Leg, Metering, Plan, Report, Target, Update
+from protocol.messages import AgentReport, Bill, Leg, Metering, Plan, Target, Update
 
 SHORTEST_SLOT_SECONDS = 900
 RUNNING_LATE_SECONDS = 1800
@@ -99,7 +99,7 @@ class SureShare(Struct, frozen=True):
 class Session(Struct, kw_only=True):
     id: str
     phase: Phase = Phase.PLUGGED
-    need: Need
+    need: DriverNeed
     overdue: Overdue | None = None
     earlier_wh: int = 0
     """What earlier sessions have put in since the car was plugged in."""
@@ -151,7 +151,7 @@ class Session(Struct, kw_only=True):
     held_watts: float | None = None
     """What the home's own limit leaves the car, once that has ended a leg."""
 
-    report: Report | None = None
+    report: AgentReport | None = None
     """None until the market's terms are known."""
     reported_at: int
     best_values: tuple[int, ...] = ()

@@ -13,7 +13,7 @@ from charger_agent.logic.car import CarWatch
 from charger_agent.logic.home import Home
 from charger_agent.logic.meter import FASTEST_WATTS, UNTIMED_WH, MeterGuard, MeterMark
 from charger_agent.logic.plug import Plug
-from charger_agent.logic.profile import Need
+from charger_agent.logic.profile import DriverNeed
 from charger_agent.logic.rollover import Remainder
 from charger_agent.logic.session import Phase, Reason, Session, Unseen
 from charger_agent.logic.steering import power_of
@@ -36,7 +36,7 @@ class Stays:
         self,
         home: Home,
         session: Session | None,
-        next_need: Callable[[float], Need],
+        next_need: Callable[[float], DriverNeed],
         new_id: Callable[[], str],
         changed: Callable[[Session, float], None],
     ) -> None:

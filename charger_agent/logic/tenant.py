@@ -8,7 +8,7 @@ import secrets
 from dataclasses import dataclass
 
 from charger_agent.logic.home import Home
-from protocol.messages import HELLO_SECONDS, Lease, LeaseRequest, Wallbox, Want
+from protocol.messages import HELLO_SECONDS, Lease, LeaseRequest, WallboxLimits, Want
 from protocol.share import HEARTBEAT_SECONDS, LEASE_SECONDS, Allotment, Share
 
 RENEW_SECONDS = 240
@@ -132,7 +132,7 @@ class Tenant:
             holding_watts=holding,
             drawing_watts=round(max(0, drawing_watts)),
             failsafe_watts=failsafe,
-            wallbox=Wallbox(
+            wallbox=WallboxLimits(
                 round(wiring.watts(wiring.min_amps)), self._most_watts, self.hold_seconds
             ),
             want=want,

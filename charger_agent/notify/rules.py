@@ -7,8 +7,8 @@ from enum import StrEnum, auto
 
 from charger_agent.logic import causes
 from charger_agent.logic.agent import Agent
-from charger_agent.logic.outlook import Outlook, outlook
-from charger_agent.logic.profile import Need, next_need
+from charger_agent.logic.outlook import ChargeOutlook, outlook
+from charger_agent.logic.profile import DriverNeed, next_need
 from charger_agent.logic.rollover import SLACK_WH
 from hw.interfaces import Pilot
 from service.local_time import TimeOfDay
@@ -37,8 +37,8 @@ class Matter:
     event: str
     stale_at: float
     patience: float = FLICKER_SECONDS
-    need: Need | None = None
-    expected: Outlook | None = None
+    need: DriverNeed | None = None
+    expected: ChargeOutlook | None = None
     fault: Fault | None = None
 
 

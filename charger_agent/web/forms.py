@@ -8,7 +8,7 @@ from typing import TypeVar
 from msgspec.structs import replace
 
 from charger_agent.logic.battery import parse_percent
-from charger_agent.logic.profile import MOST_KWH, Departure, Need, Preferences
+from charger_agent.logic.profile import MAX_KWH, Departure, DriverNeed, Preferences
 from protocol.money import Amount, parse_number, to_decimal
 from service.language import _, mark
 from service.local_format import calendar, digits
@@ -36,7 +36,7 @@ def day_names() -> dict[str, str]:
 
 
 def wish_fields(
-    wish: Need | Departure, preferences: Preferences, prefix: str = ""
+    wish: DriverNeed | Departure, preferences: Preferences, prefix: str = ""
 ) -> dict[str, str]:
     return {
         f"{prefix}must": digits(round(preferences.shown(wish.must_wh), 3), "g"),
@@ -47,12 +47,12 @@ def wish_fields(
     }
 
 
-def need_fields(need: Need, preferences: Preferences, zone: tzinfo) -> dict[str, str]:
+def need_fields(need: DriverNeed, preferences: Preferences, zone: tzinfo) -> dict[str, str]:
     day, by = show_time(need.leave_at, zone).split()
     return {"day": day, "by": by} | wish_fields(need, preferences)
 
 
-def read_need(fields: Fields, preferences: Preferences, zone: tzinfo, now: float) -> Need:
+def read_need(fields: Fields, preferences: Preferences, zone: tzinfo, now: float) -> DriverNeed:
     day = _field(fields, "day", _("Day"), date.fromisoformat)
     if not 2000 < day.year < 2200:
         raise ValueError(_("Day: that year is out of range."))
@@ -61,7 +61,7 @@ def read_need(fields: Fields, preferences: Preferences, zone: tzinfo, now: float
         raise ValueError(_("Leaving at: choose a time that is still to come, within a week."))
     wishes = _wishes(fields, preferences, "", "")
     percent = _percent(fields, "percent", _("Charge to (%)"))
-    return Need(leave_at=leave_at, holiday=False, percent=percent, **wishes)
+    return DriverNeed(leave_at=leave_at, holiday=False, percent=percent, **wishes)
 
 
 def read_present(fields: Fields) -> int | None:
@@ -120,8 +120,8 @@ def read_units(fields: Fields, preferences: Preferences) -> Preferences:
 def _wishes(fields: Fields, preferences: Preferences, prefix: str, place: str) -> dict[str, int]:
     def energy(text: str) -> int:
         wh = 1000 * float(parse_number(text or "0")) / preferences.shown(1000)
-        if not 0 <= wh <= 1000 * MOST_KWH:
-            most = digits(preferences.shown(1000 * MOST_KWH), "g")
+        if not 0 <= wh <= 1000 * MAX_KWH:
+            most = digits(preferences.shown(1000 * MAX_KWH), "g")
             raise RangeError(_("give 0 to {most} {unit}", most=most, unit=_(preferences.unit)))
         return round(wh)
 

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from charger_agent.logic.home import Home
 from charger_agent.logic.legs import car_watts
-from charger_agent.logic.outlook import Outlook, Shortage, prices_of
+from charger_agent.logic.outlook import ChargeOutlook, Shortage, prices_of
 from charger_agent.logic.pacing import TRIAL_WH
 from charger_agent.logic.profile import Preferences
 from charger_agent.logic.session import ChargeNow, Session
@@ -31,7 +31,7 @@ _KINDS = {
 }
 
 
-def timeline(session: Session, expected: Outlook, home: Home, now: float) -> SlotChart | None:
+def timeline(session: Session, expected: ChargeOutlook, home: Home, now: float) -> SlotChart | None:
     if (plan := session.plan) is None:
         return None
     terms, prices, current = plan.terms, prices_of(plan), plan.terms.slot_at(now)
@@ -55,7 +55,7 @@ def timeline(session: Session, expected: Outlook, home: Home, now: float) -> Slo
 
 
 def _planned_slots(
-    session: Session, plan: Plan, expected: Outlook, home: Home, now: float
+    session: Session, plan: Plan, expected: ChargeOutlook, home: Home, now: float
 ) -> set[int]:
     terms, metering, current = plan.terms, session.metering, plan.terms.slot_at(now)
     slots: set[int] = set()
@@ -76,7 +76,7 @@ def _charged_at(session: Session, wish: ChargeNow, home: Home, now: float) -> in
     )
 
 
-def done_by(session: Session, expected: Outlook, home: Home, now: float) -> int | None:
+def done_by(session: Session, expected: ChargeOutlook, home: Home, now: float) -> int | None:
     """When all that is expected will be in, if that is known."""
     plan = session.plan
     if session.held_by_street or expected.shortage is Shortage.SHARE:
@@ -93,7 +93,7 @@ def done_by(session: Session, expected: Outlook, home: Home, now: float) -> int 
 
 
 def shortcuts(
-    session: Session, expected: Outlook, preferences: Preferences, zone: tzinfo, now: float
+    session: Session, expected: ChargeOutlook, preferences: Preferences, zone: tzinfo, now: float
 ) -> dict[str, str]:
     """Each label with the query that opens its quote."""
     need = stay_need(session)

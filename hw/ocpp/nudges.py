@@ -8,7 +8,7 @@ from hw.ocpp.line import Line
 from hw.ocpp.station import Station
 
 RETRY_SECONDS = 30
-MOST_TRIES = 4
+MAX_TRIES = 4
 LASTING_SECONDS = 600
 """A box that undoes a command sooner than this has not obeyed it."""
 
@@ -40,7 +40,7 @@ class Nudges:
     def due(self, call: Call) -> bool:
         tries = self._tries.get(call[0], _Tries())
         gap = RETRY_SECONDS << max(0, tries.count - 2)
-        return tries.count < MOST_TRIES and abs(self.station.now() - tries.at) >= gap
+        return tries.count < MAX_TRIES and abs(self.station.now() - tries.at) >= gap
 
     async def send(self, line: Line, call: Call) -> bool:
         tries = self._tries.setdefault(call[0], _Tries())

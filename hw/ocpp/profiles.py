@@ -11,8 +11,8 @@ from hw.ocpp.station import Station
 from hw.ocpp.ways import Search, Way
 
 RETRY_SECONDS, DRIFT_SECONDS = 30, 20
-MOST_ROUNDS = 3
-MOST_LEVELS = 10
+MAX_ROUNDS = 3
+MAX_LEVELS = 10
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Profiles:
         sent, station = self._sent, self._station
         if sent is None or sent.order != order:
             return True
-        retrying = 0 < self.refusals < MOST_ROUNDS
+        retrying = 0 < self.refusals < MAX_ROUNDS
         return (
             station.transaction not in (None, sent.transaction)
             or not 0 <= station.now() - sent.at < (RETRY_SECONDS if retrying else renew_seconds)
@@ -66,7 +66,7 @@ class Profiles:
             return
         self.taken = self.taken if self.taken == order else None
         forms = list(search.forms())
-        if self.refusals >= MOST_ROUNDS and not moved_on:
+        if self.refusals >= MAX_ROUNDS and not moved_on:
             forms = forms[:1]
         # A relative profile counts from the transaction's start, which we may have missed.
         blind = station.in_transaction and station.began_at is None
@@ -88,7 +88,7 @@ class Profiles:
     def sweep(self, line: Line) -> None:
         """Clear what could outrank our default profile, and where possible leave that in force."""
         clear, top = line.dialect.clear, line.top_level
-        levels = [None] if top is None or top > MOST_LEVELS else range(1, top + 1)
+        levels = [None] if top is None or top > MAX_LEVELS else range(1, top + 1)
         line.chores += [clear("station"), clear("transaction")]
         line.chores += [clear("default", level) for level in levels]
 

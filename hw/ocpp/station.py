@@ -13,8 +13,8 @@ from hw.ocpp.samples import Samples
 LARGEST_STEP_WH = 50_000
 """A larger step waits for a second sample. The agent itself is far stricter about bills."""
 LATE_SAMPLE_WH = 500
-MOST_TRANSACTIONS = 100
-MOST_SOCKETS = 32
+MAX_TRANSACTIONS = 100
+MAX_SOCKETS = 32
 IN_TRANSACTION = ("charging", "suspendedev", "suspendedevse")
 
 
@@ -120,7 +120,7 @@ class Station:
         if connector and transaction:
             self.note_socket(connector, free=False)
             self._owners[str(transaction)] = connector
-            if len(self._owners) > MOST_TRANSACTIONS:
+            if len(self._owners) > MAX_TRANSACTIONS:
                 del self._owners[next(iter(self._owners))]
         return connector == self.connector
 
@@ -134,7 +134,7 @@ class Station:
         return others_free and self.state is not Pilot.A
 
     def note_socket(self, connector: float | None, *, free: bool) -> None:
-        if connector and connector != self.connector and len(self._others_free) < MOST_SOCKETS:
+        if connector and connector != self.connector and len(self._others_free) < MAX_SOCKETS:
             self._others_free[connector] = free
 
     def set_state(self, state: Pilot, status: str, fault: str | None = None) -> None:

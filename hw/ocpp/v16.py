@@ -6,7 +6,7 @@ from hw.interfaces import Pilot
 from hw.ocpp.dialect import ACCEPTED, ID_TAG, MEASURANDS, PROFILE_IDS, SAMPLE_SECONDS, Call, Dialect
 from hw.ocpp.rpc import Payload, mappings, number
 from hw.ocpp.samples import read_samples, read_stamp
-from hw.ocpp.station import IN_TRANSACTION, MOST_TRANSACTIONS
+from hw.ocpp.station import IN_TRANSACTION, MAX_TRANSACTIONS
 
 _STATES = {
     "available": Pilot.A,
@@ -70,7 +70,7 @@ class Version16(Dialect):
         while name in self._started.values() or station.has_closed(name):
             name += 1
         self._started[key], self._invited = name, False
-        if len(self._started) > MOST_TRANSACTIONS:
+        if len(self._started) > MAX_TRANSACTIONS:
             del self._started[next(iter(self._started))]
         if station.is_ours(connector, name):
             station.clock.date(stamp)

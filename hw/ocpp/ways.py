@@ -6,7 +6,7 @@ from enum import StrEnum
 
 from hw.settings import DeviceSettings
 
-MOST_TRIALS_IN_A_STAY = 20
+MAX_TRIALS_IN_A_STAY = 20
 
 
 class Symptom(StrEnum):
@@ -56,7 +56,7 @@ class Search:
         if symptom not in self._left:
             self._left[symptom] = self.way, self._remedies(symptom, may_stop)
         first, left = self._left[symptom]
-        if not left or self._trials >= MOST_TRIALS_IN_A_STAY:
+        if not left or self._trials >= MAX_TRIALS_IN_A_STAY:
             if symptom is not Symptom.UNPAUSED:  # Stopping stays the best hope of a pause.
                 self.way = first
             return False

@@ -16,7 +16,7 @@ from service.local_time import iso_utc
 from service.tasks import running
 
 LOOK_SECONDS = 0.01
-MOST_AMPS = 16.0
+MAX_AMPS = 16.0
 SAMPLE_SECONDS, HEARTBEAT_SECONDS = 5, 60
 ACCEPTED = {"status": "Accepted"}
 
@@ -181,7 +181,7 @@ class ChargePoint:
             periods = schedule["chargingSchedulePeriod"]
             self._periods = [(start + each["startPeriod"], each["limit"]) for each in periods]
             if "duration" in schedule:
-                self._periods.append((start + schedule["duration"], MOST_AMPS))
+                self._periods.append((start + schedule["duration"], MAX_AMPS))
             self._apply()
         elif action == "ClearChargingProfile":
             which = payload.get("chargingProfileCriteria", payload)
@@ -207,6 +207,6 @@ class ChargePoint:
         if self._transaction is None or not self._wanted:
             return
         now = self._applied_at = self._box.now()
-        begun = [MOST_AMPS, *(amps for at, amps in self._periods if at <= now)]
+        begun = [MAX_AMPS, *(amps for at, amps in self._periods if at <= now)]
         self._box.offer(begun[-1])
         self._box.fall_back(*next((each for each in self._periods if each[0] > now), (math.inf, 0)))

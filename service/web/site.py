@@ -24,7 +24,7 @@ from service.settings import Section
 from service.web.https import link, server_context
 from service.web.templates import environment
 
-MOST_FAILURES, FAILURE_SECONDS = 10, 60
+MAX_FAILURES, FAILURE_SECONDS = 10, 60
 LARGEST_REQUEST = 16 * 1024
 
 _HEADERS = {
@@ -67,7 +67,7 @@ class Site:
     banner: Callable[[web.Request], Markup] = lambda request: Markup()
     public: Collection[str] = ()
     language: Language | Literal["browser"] = "en"
-    _failures: deque[float] = field(default_factory=lambda: deque(maxlen=MOST_FAILURES))
+    _failures: deque[float] = field(default_factory=lambda: deque(maxlen=MAX_FAILURES))
 
     def application(self) -> web.Application:
         if self.password_file:
@@ -139,7 +139,7 @@ class Site:
 
     def _check_password(self, given: str) -> None:
         failures = self._failures
-        if len(failures) == MOST_FAILURES and time.monotonic() < failures[0] + FAILURE_SECONDS:
+        if len(failures) == MAX_FAILURES and time.monotonic() < failures[0] + FAILURE_SECONDS:
             raise web.HTTPTooManyRequests(text=_("Too many wrong tries. Wait a minute."))
         password = self._password()
         # A made code is the same with or without its dashes and capitals.

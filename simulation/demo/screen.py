@@ -12,7 +12,7 @@ from service.terminal import kwh, table
 from simulation.demo.results import Results
 from simulation.demo.street import Home, Neighbourhood, Street
 
-MOST_ROWS = 24
+MAX_ROWS = 24
 
 _BARS = "▁▂▃▄▅▆▇█"
 
@@ -35,10 +35,10 @@ def street_view(street: Street) -> Group:
     )
     grid.add_row("", hours[: 2 * len(slots)], "kWh", "", style="dim")
     grid.add_row("price", _price_bars(street, slots), "", "")
-    for home in street.homes[:MOST_ROWS]:
+    for home in street.homes[:MAX_ROWS]:
         energy = f"{home.metered_wh / 1000:.1f}"
         grid.add_row(home.resident.name, _timeline(street, home, slots), energy, _doing(home, now))
-    if (hidden := len(street.homes) - MOST_ROWS) > 0:
+    if (hidden := len(street.homes) - MAX_ROWS) > 0:
         grid.add_row("", f"and {hidden} more homes", "", "", style="dim")
     legend = Text.assemble(("██", "green"), " charged   ", ("──", "cyan"), " plugged in")
     return Group(headline(street), Text(), grid, Text(), legend)

@@ -16,7 +16,7 @@ from aggregator.costs.feeds.settings import PriceSettings
 from aggregator.costs.supply import SupplySettings
 from aggregator.settings import MarketSettings
 from charger_agent.logic.home import Home, Wiring
-from charger_agent.logic.profile import Habit, Need, Wish
+from charger_agent.logic.profile import DriverNeed, Habit, Wish
 from charger_agent.logic.stays import REPLUG_SECONDS
 from hw.sim.car import VOLTS, Car
 from protocol.money import Amount
@@ -47,11 +47,11 @@ class Charger:
         """The latest to have begun."""
         return self.stays[bisect_right(self.stays, moment, key=lambda each: each.plugged_at) - 1]
 
-    def need(self, value: int, now: float) -> Need:
+    def need(self, value: int, now: float) -> DriverNeed:
         stay = self.stay_at(now)
         if now >= stay.left_at:
-            return Need(leave_at=int(now) + HOUR, must_wh=0, must_price=value)
-        return Need(leave_at=stay.left_at, must_wh=stay.wh, must_price=value)
+            return DriverNeed(leave_at=int(now) + HOUR, must_wh=0, must_price=value)
+        return DriverNeed(leave_at=stay.left_at, must_wh=stay.wh, must_price=value)
 
 
 def play(stays: Sequence[LoggedSession], setting: Setting, advance: Advance = unwatched) -> Played:

@@ -14,10 +14,10 @@ from service.files import read_bytes
 from simulation.replay.log_columns import LogColumns, find_log_columns
 from simulation.replay.log_times import amounts, spans
 
-MOST_KWH = 250
-MOST_SESSIONS = 100_000
+MAX_KWH = 250
+MAX_SESSIONS = 100_000
 
-_NO_ENERGY = f"Its energy is missing, zero or over {MOST_KWH} kWh"
+_NO_ENERGY = f"Its energy is missing, zero or over {MAX_KWH} kWh"
 _REPEATED = "It repeats an earlier row"
 _TOLERATED = {_NO_ENERGY: 1 / 2, _REPEATED: 1}
 """The share of rows that may be left out for a reason. For any other it is a quarter."""
@@ -71,8 +71,8 @@ def read_log(path: Path, options: LogOptions) -> SessionLog:
 
 
 def _sessions(table: Table, options: LogOptions) -> SessionLog:
-    if len(table.rows) > MOST_SESSIONS:
-        raise InputError(f"too large: more than {MOST_SESSIONS:,} sessions")
+    if len(table.rows) > MAX_SESSIONS:
+        raise InputError(f"too large: more than {MAX_SESSIONS:,} sessions")
     columns = find_log_columns(table, options.plug_in, options.plug_out, options.energy)
     log, seen = SessionLog(notes=table.notes, headings=_headings(table, columns)), set()
     whole_rows = [tuple(row.cells) for row in table.rows]
@@ -84,7 +84,7 @@ def _sessions(table: Table, options: LogOptions) -> SessionLog:
             log.left_out[f"No readable plug-{side} time"].append(row.line)
         elif end <= start:
             log.left_out["It does not end after it starts"].append(row.line)
-        elif not 0 < wh <= 1000 * MOST_KWH:
+        elif not 0 < wh <= 1000 * MAX_KWH:
             log.left_out[_NO_ENERGY].append(row.line)
         elif cells in seen:
             log.left_out[_REPEATED].append(row.line)

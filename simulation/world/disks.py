@@ -10,7 +10,7 @@ from pathlib import Path
 from sqlalchemy import Engine, StaticPool, create_engine
 
 from aggregator.ledger.database import open_database
-from charger_agent.logic.agent import Changes
+from charger_agent.logic.agent import AgentChanges
 from charger_agent.store import Store
 
 Hazard = Callable[[], None]
@@ -30,7 +30,7 @@ class MemoryStore(Store):
         super().__init__(Path(":memory:"))
         self._hazard, self.full = hazard, False
 
-    def save(self, changes: Changes, handled_through: int | None = None) -> None:
+    def save(self, changes: AgentChanges, handled_through: int | None = None) -> None:
         if changes.sessions:
             if self.full:
                 raise sqlite3.OperationalError("database or disk is full")

@@ -18,7 +18,7 @@ from aggregator.market.rules import Enrolment, Rules
 from aggregator.mechanism import MECHANISMS, UNAVAILABLE, UNPRICED, CostCurve
 from aggregator.runtime.stored_market import Arrival, Desk
 from aggregator.verification.history import Verifier
-from protocol.messages import Dividend, Hello, Metering, Report, Update
+from protocol.messages import AgentReport, Dividend, Hello, Metering, Update
 from protocol.money import MILLION
 from tests.support.commands import fairplug
 from tests.support.settings import aggregator_file
@@ -66,7 +66,7 @@ class Street:
         return self.desk.step(self.market, arrivals, at(hour), self.chargers)
 
     def play(self):
-        report = Report(revision=0, leave_at=at(3), values=(unit_price(40),))
+        report = AgentReport(revision=0, leave_at=at(3), values=(unit_price(40),))
         metering = Metering(plugged_at=at(0.5), start_wh=0)
         self.step(0.5, ("a", Update(session="s", seq=1, metering=metering, report=report)))
         self.step(4)

@@ -14,7 +14,17 @@ import yaml
 from aggregator.ledger.bills import find_bills
 from aggregator.ledger.database import open_database
 from protocol.link import Link
-from protocol.messages import Ack, Bill, Metering, Plan, Reading, Receipt, Report, Update, Verdict
+from protocol.messages import (
+    Ack,
+    AgentReport,
+    Bill,
+    Metering,
+    Plan,
+    Reading,
+    Receipt,
+    Update,
+    Verdict,
+)
 from protocol.wire import decode_down, subscription
 from service.address import free_port
 from service.clock import SharedClock
@@ -66,7 +76,7 @@ class Charger:
             self.link.send(HOME, Verdict(session="s"))
 
     def plug_in(self):
-        report = Report(revision=0, leave_at=at(8), values=(unit_price(90),) * 2)
+        report = AgentReport(revision=0, leave_at=at(8), values=(unit_price(90),) * 2)
         metering = Metering(plugged_at=at(0.5), start_wh=0)
         self.link.repeat(
             HOME, "update", Update(session="s", seq=0, metering=metering, report=report)

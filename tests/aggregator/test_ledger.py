@@ -14,7 +14,7 @@ from aggregator.ledger.archive import KEEP_DAYS
 from aggregator.ledger.bills import BillFilter, bill_totals, find_bills
 from aggregator.ledger.corrections import add_correction
 from aggregator.ledger.database import open_database
-from aggregator.ledger.lease import Lease, LeaseLostError, sole_server
+from aggregator.ledger.lease import LeaseLostError, MarketLock, sole_server
 from aggregator.ledger.markets import MarketLedger
 from aggregator.market.rules import Enrolment
 from aggregator.market.settlement import Settle
@@ -22,12 +22,12 @@ from aggregator.runtime.stored_market import Arrival, Desk
 from aggregator.settings import AggregatorSettings
 from aggregator.verification.history import Verifier
 from protocol.messages import (
-    MOST_CORRECTIONS,
+    MAX_CORRECTIONS,
+    AgentReport,
     Correction,
     Hello,
     Metering,
     Reading,
-    Report,
     Update,
     Verdict,
 )
@@ -85,7 +85,7 @@ def settings_for(place, folder):
 def night(charger, day=0):
     name, start, end = f"s{day}", at(24 * day + 9.5), at(24 * day + 22)
     metering = Metering(plugged_at=start, start_wh=0)
-    report = Report(revision=0, leave_at=end, values=(unit_price(40),) * 4)
+    report = AgentReport(revision=0, leave_at=end, values=(unit_price(40),) * 4)
     done = replace(metering, readings=(Reading(end, 12_000),), left_at=end)
     return [
         Arrival(start, charger, Update(session=name, seq=0, metering=metering, report=report)),
@@ -195,7 +195,7 @@ def test_bills_are_searched_and_summed_with_their_corrections(engine, market):
 
 def test_a_welcome_carries_the_latest_corrections_of_its_own_charger(engine, market):
     desk, live = live_through(engine, market, [0], 24)
-    entries = [Correction("s0", n, 0, -n, "\U0001f697" * 500) for n in range(MOST_CORRECTIONS + 1)]
+    entries = [Correction("s0", n, 0, -n, "\U0001f697" * 500) for n in range(MAX_CORRECTIONS + 1)]
     with engine.begin() as db:
         for entry in reversed(entries):
             add_correction(db, market.name, "home-02", entry)
@@ -311,7 +311,7 @@ def test_a_backup_is_one_moment_of_a_ledger_in_use(tmp_path, new_place, opened, 
 
 async def test_a_lapsed_holder_stores_nothing(postgres, opened, market):
     engine = opened(postgres.new_database())
-    old, new = Lease(engine, market.name, 0.3), Lease(engine, market.name, 60)
+    old, new = MarketLock(engine, market.name, 0.3), MarketLock(engine, market.name, 60)
     assert old.acquire()
     desk = desk_on(engine, market, old.prove)
     live = desk.open(at(0), CHARGERS)
@@ -329,7 +329,7 @@ async def test_a_lapsed_holder_stores_nothing(postgres, opened, market):
 
 async def test_a_holder_frozen_within_a_batch_of_writes_is_cut_off(postgres, opened):
     engine = opened(postgres.new_database())
-    old, new = Lease(engine, "street", 0.3), Lease(engine, "street", 0.3)
+    old, new = MarketLock(engine, "street", 0.3), MarketLock(engine, "street", 0.3)
     assert old.acquire()
     db = engine.connect()
     old.prove(db)

@@ -14,14 +14,14 @@ from aggregator.market.rules import Enrolment
 from aggregator.runtime.stored_market import Arrival, Desk
 from aggregator.settings import AggregatorSettings
 from aggregator.verification.history import Verifier
-from protocol.messages import Metering, Reading, Report, Update
+from protocol.messages import AgentReport, Metering, Reading, Update
 from service.clock import SharedClock
 from service.settings import load_settings
 from tests.support.commands import fairplug
 from tests.support.settings import aggregator_file
 from tests.support.world import at, costs_by_hour, unit_price
 
-REPORT = Report(revision=0, leave_at=at(6), values=(unit_price(40),) * 2)
+REPORT = AgentReport(revision=0, leave_at=at(6), values=(unit_price(40),) * 2)
 
 
 class Street:

@@ -5,7 +5,7 @@ import contextlib
 
 import pytest
 
-from charger_agent.logic.agent import Changes
+from charger_agent.logic.agent import AgentChanges
 from charger_agent.settings import AgentSettings
 from charger_agent.status import telling_status
 from charger_agent.store import Store
@@ -171,7 +171,7 @@ def test_a_limit_that_only_the_store_knows_is_warned_of(tmp_path):
     settings = load_settings(agent_file(tmp_path, store="a.db"), AgentSettings)
     assert caution(settings) is None
     with contextlib.closing(Store(settings.store)) as store:
-        store.save(Changes(allotment=Allotment(Share(1400))))
+        store.save(AgentChanges(allotment=Allotment(Share(1400))))
     assert "the street's limit" in caution(settings)
 
 

@@ -4,7 +4,7 @@ import pytest
 from msgspec.structs import replace
 
 from charger_agent.logic.plug import Plug
-from charger_agent.logic.profile import Need, Preferences, next_need
+from charger_agent.logic.profile import DriverNeed, Preferences, next_need
 from charger_agent.logic.session import Reason
 from charger_agent.settings import AgentSettings
 from hw.interfaces import Pilot
@@ -47,7 +47,7 @@ def test_the_profile_gives_the_next_departure(plugged, leaves, must_wh):
 
 
 def test_a_need_becomes_values_that_never_leave_the_must_have_short():
-    need = Need(leave_at=0, must_wh=10_000, must_price=40, extra_wh=6000, extra_price=15)
+    need = DriverNeed(leave_at=0, must_wh=10_000, must_price=40, extra_wh=6000, extra_price=15)
     terms = Terms(currency="EUR", standard_rate=0)
     assert need.values(terms) == (120, 120, 120, 120, 45, 45)
     assert need.after(11_000).values(terms) == (45, 45)

@@ -6,7 +6,7 @@ import pytest
 from structlog.testing import capture_logs
 
 from charger_agent.logic.meter import MeterGuard
-from charger_agent.logic.profile import Need
+from charger_agent.logic.profile import DriverNeed
 from charger_agent.logic.session import Phase, Session
 from hw.sim.car import Car
 from protocol.messages import Metering
@@ -28,7 +28,7 @@ def test_only_the_steps_of_the_table_are_taken():
         session = Session(
             id="s",
             phase=old,
-            need=Need(leave_at=0, must_wh=0, must_price=0),
+            need=DriverNeed(leave_at=0, must_wh=0, must_price=0),
             metering=Metering(plugged_at=0, start_wh=0),
             meter=MeterGuard(0),
             reported_at=0,

@@ -3,9 +3,9 @@ import sqlite3
 
 import pytest
 
-from charger_agent.logic.agent import Changes
+from charger_agent.logic.agent import AgentChanges
 from charger_agent.store import FORMAT_VERSION, Store
-from protocol.messages import MOST_CORRECTIONS, Correction
+from protocol.messages import MAX_CORRECTIONS, Correction
 from protocol.parsing import InputError
 
 
@@ -23,7 +23,9 @@ def test_a_newer_store_is_refused_and_left_alone(tmp_path):
 def corrections_after(path, *welcomes):
     with contextlib.closing(Store(path)) as store:
         for listed in welcomes:
-            store.save(Changes(corrections={Correction(*each, 0, -5, "why") for each in listed}))
+            store.save(
+                AgentChanges(corrections={Correction(*each, 0, -5, "why") for each in listed})
+            )
     with contextlib.closing(sqlite3.connect(path)) as db:
         return db.execute("SELECT session, at FROM corrections ORDER BY at").fetchall()
 
@@ -34,5 +36,5 @@ def test_a_correction_entered_again_after_a_restore_counts_once(tmp_path):
 
 
 def test_a_correction_too_old_to_be_listed_is_kept(tmp_path):
-    entries = [("a", at) for at in range(MOST_CORRECTIONS + 1)]
+    entries = [("a", at) for at in range(MAX_CORRECTIONS + 1)]
     assert corrections_after(tmp_path / "agent.db", entries[:1], entries[1:]) == entries

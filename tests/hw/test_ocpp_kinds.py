@@ -8,7 +8,7 @@ import pytest
 from charger_agent.tools import hand_back
 from hw.interfaces import DeviceError, Pilot
 from hw.ocpp import charger as charger_module
-from hw.ocpp.nudges import MOST_TRIES
+from hw.ocpp.nudges import MAX_TRIES
 from hw.sim.car import Car
 from hw.sim.ocpp_client import ChargePoint
 from hw.sim.wallbox import Wallbox
@@ -87,7 +87,7 @@ async def test_a_box_that_ends_every_transaction_is_not_started_for_ever(box):
         await later(box, 1)
         await box.say("StopTransaction", transactionId=transaction)
         await later(box, 30)
-    assert asked == MOST_TRIES
+    assert asked == MAX_TRIES
     assert "does not act on RemoteStartTransaction" in box.charger.warning
 
 
@@ -199,7 +199,7 @@ async def test_an_unavailable_box_is_made_operative_but_not_asked_for_ever(box, 
     for _ in range(10):
         await later(box, 200)
     asked = box.sent("ChangeAvailability")
-    assert (asked[0]["connectorId"], len(asked)) == (connector, MOST_TRIES)
+    assert (asked[0]["connectorId"], len(asked)) == (connector, MAX_TRIES)
     assert box.charger.warning == "it does not act on ChangeAvailability"
 
 

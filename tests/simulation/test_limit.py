@@ -9,7 +9,7 @@ from aggregator.market.rules import Rules
 from aggregator.mechanism import MECHANISMS, CostCurve
 from charger_agent.logic.car import CarSettings
 from charger_agent.logic.home import Home, Wiring
-from protocol.messages import Lease, Plan, Wallbox
+from protocol.messages import Lease, Plan, WallboxLimits
 from protocol.money import MILLION
 from protocol.share import TURN_SECONDS
 from protocol.terms import Terms
@@ -183,7 +183,9 @@ def test_a_clock_that_nobody_has_confirmed_takes_no_turn():
 @pytest.mark.parametrize(("singles", "triples"), [(5, 0), (0, 6), (5, 1), (3, 9), (0, 1)])
 def test_shares_never_pass_the_limit_and_each_can_be_used(limit, singles, triples):
     wirings = [Wiring()] * singles + [Wiring(phases=3)] * triples
-    boxes = {str(n): Wallbox(round(each.watts(6)), 11_040, 60) for n, each in enumerate(wirings)}
+    boxes = {
+        str(n): WallboxLimits(round(each.watts(6)), 11_040, 60) for n, each in enumerate(wirings)
+    }
     shares = divide(limit, boxes)
     for now in range(0, 13 * TURN_SECONDS, 60):
         assert sum(each.watts_at(now) for each in shares.values()) <= limit

@@ -4,7 +4,7 @@ import json
 
 import msgspec
 
-from aggregator.desk import Arrival
+from aggregator.runtime.stored_market import Arrival
 from protocol.wire import decode_up
 
 HOUR = 3600

@@ -28,7 +28,7 @@ from protocol.parsing import InputError, parse_json
 from service.local_time import show_time
 
 TIMEOUT_SECONDS = 30
-MOST_PAGES = 20
+MAX_PAGES = 20
 
 _ENTSOE_PAGE = 100
 _OCTOPUS_PAGE = 1500
@@ -110,7 +110,7 @@ class _Client:
             "periodStart": show_time(self.start, UTC, "%Y%m%d%H%M"),
             "periodEnd": show_time(self.end, UTC, "%Y%m%d%H%M"),
         }
-        for page in range(MOST_PAGES):
+        for page in range(MAX_PAGES):
             yield (body := await self._get(feed.url, query | {"offset": f"{page * _ENTSOE_PAGE}"}))
             if body.count(b"<TimeSeries>") < _ENTSOE_PAGE:
                 return
@@ -123,7 +123,7 @@ class _Client:
             "period_to": show_time(self.end, UTC, "%Y-%m-%dT%H:%MZ"),
             "page_size": f"{_OCTOPUS_PAGE}",
         }
-        for _ in range(MOST_PAGES):
+        for _ in range(MAX_PAGES):
             yield (body := await self._get(url, query))
             document = parse_json(body or b"{}")
             if not isinstance(document, dict) or not document.get("next"):
@@ -131,7 +131,7 @@ class _Client:
             url, query = str(document["next"]), {}
             if not url.startswith(feed.url.rstrip("/") + "/"):
                 raise FeedError("the next page is on another server, and was not followed")
-        raise FeedError(f"more than {MOST_PAGES} pages")
+        raise FeedError(f"more than {MAX_PAGES} pages")
 
     async def awattar(self, feed: Awattar) -> AsyncIterator[bytes]:
         base = (feed.url or f"https://api.awattar.{feed.country}").rstrip("/")

@@ -6,7 +6,7 @@ from datetime import datetime
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
 from aggregator.costs.readers.errors import NothingPublishedError
-from aggregator.tables.grid import MOST_ROWS, Row
+from aggregator.tables.grid import MAX_ROWS, Row
 from aggregator.tables.stamps import HOUR
 from aggregator.tables.table import Table
 from protocol.parsing import InputError
@@ -40,8 +40,8 @@ def a44_table(text: str) -> Table:
         for each in series or every
         for period in each.findall("{*}Period")
     ]
-    if sum(len(starts) for *_, starts in periods) > MOST_ROWS:
-        raise InputError(f"too large: more than {MOST_ROWS:,} intervals")
+    if sum(len(starts) for *_, starts in periods) > MAX_ROWS:
+        raise InputError(f"too large: more than {MAX_ROWS:,} intervals")
     # Before sequences were numbered, a second auction showed only as another resolution.
     hourly = {start for *_, starts in periods if starts.step == HOUR for start in starts}
     rows: list[Row] = []

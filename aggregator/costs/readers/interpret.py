@@ -20,7 +20,7 @@ from protocol.parsing import InputError
 from service.local_time import show_time
 
 LARGEST_VALUE = 10**6
-MOST_GAPS_LISTED = 10
+MAX_GAPS_LISTED = 10
 
 _PARTS_OF_A_TIME = {"minute", "minutes", "min", "quarter", "from"}
 
@@ -69,9 +69,9 @@ def interpret(table: Table, options: ReadOptions) -> PriceFile:
 
     notes = table.notes + [
         f"No price from {_utc(start)} to {_utc(end)}: a gap."
-        for start, end in series.gaps[:MOST_GAPS_LISTED]
+        for start, end in series.gaps[:MAX_GAPS_LISTED]
     ]
-    if (more := len(series.gaps) - MOST_GAPS_LISTED) > 0:
+    if (more := len(series.gaps) - MAX_GAPS_LISTED) > 0:
         notes.append(f"There are {more} more gaps.")
     if any(start and start >= series.intervals[-1].end for start in periods.starts):
         notes.append(f"Prices from {_utc(series.intervals[-1].end)} on are not published yet.")

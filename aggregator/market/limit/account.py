@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from protocol.messages import LeaseRequest, Wallbox
+from protocol.messages import LeaseRequest, WallboxLimits
 from protocol.share import HEARTBEAT_SECONDS, LEASE_SECONDS, Allotment
 
 CONFIRM_SECONDS = 20
@@ -24,7 +24,7 @@ MAX_GRANTS = 32
 class Record(Struct, frozen=True):
     """What is stored of a charger that takes leases. The leases themselves are not."""
 
-    wallbox: Wallbox
+    wallbox: WallboxLimits
     allotment: Allotment
     """The last that it confirmed."""
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from protocol.messages import Rank, Want
 
-TURN_SECONDS = 1800
+DISPATCH_TURN_SECONDS = 1800
 SHORTEST_RUN_SECONDS = 120
 URGENT_PERCENT = 85
 WASTE = 0.03
@@ -119,7 +119,7 @@ def _squeeze_in(budget: _Budget, planned: list[Bidder]) -> None:
 def _place_in_turn(bidder: Bidder) -> tuple[int, float]:
     if not bidder.running:
         return 1, -bidder.seconds
-    return (0 if bidder.seconds < TURN_SECONDS else 2), bidder.seconds
+    return (0 if bidder.seconds < DISPATCH_TURN_SECONDS else 2), bidder.seconds
 
 
 def _estimate_waits(hurried: list[Bidder], planned: list[Bidder]) -> None:
@@ -129,10 +129,10 @@ def _estimate_waits(hurried: list[Bidder], planned: list[Bidder]) -> None:
         for place, each in enumerate(one for one in waiting if not one.amps):
             if ends:
                 rounds, index = divmod(place, len(ends))
-                each.wait_seconds = round(ends[index] + rounds * TURN_SECONDS)
+                each.wait_seconds = round(ends[index] + rounds * DISPATCH_TURN_SECONDS)
 
 
 def _seconds_left(bidder: Bidder, in_turns: bool) -> float:
     finish = 3600 * bidder.want.wh / bidder.watts
-    turn = max(0, TURN_SECONDS - (bidder.seconds if bidder.running else 0))
+    turn = max(0, DISPATCH_TURN_SECONDS - (bidder.seconds if bidder.running else 0))
     return min(finish, turn) if in_turns else finish

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from protocol.messages import Wallbox
+from protocol.messages import WallboxLimits
 from protocol.share import CLOCK_ERROR_SECONDS, TURN_SECONDS, Share
 
-UNKNOWN = Wallbox(least_watts=0, most_watts=0, hold_seconds=0)
+UNKNOWN = WallboxLimits(least_watts=0, most_watts=0, hold_seconds=0)
 
 
 class LowerLimit(NamedTuple):
@@ -16,7 +16,7 @@ class LowerLimit(NamedTuple):
     until: int
 
 
-def divide(limit_watts: int, wallboxes: Mapping[str, Wallbox]) -> dict[str, Share]:
+def divide(limit_watts: int, wallboxes: Mapping[str, WallboxLimits]) -> dict[str, Share]:
     """Equally. Those for whom that is too little to charge pool their parts, and take turns."""
     each = limit_watts // max(1, len(wallboxes))
     shares = dict.fromkeys(wallboxes, Share(each))

@@ -7,7 +7,7 @@ from sqlalchemy import update
 from structlog.testing import capture_logs
 
 from aggregator.ledger import schema
-from aggregator.market.session import TRANSITIONS, Phase, Session
+from aggregator.market.session import TRANSITIONS, MarketSession, Phase
 from protocol.messages import Metering
 from simulation.world.server import raise_failures
 from tests.aggregator.market.nights import NIGHT, car
@@ -27,7 +27,7 @@ def test_a_session_moves_only_towards_a_checked_bill():
     assert set(TRANSITIONS) == set(Phase)
     metering = Metering(plugged_at=0, start_wh=0)
     for old, new in product(Phase, repeat=2):
-        session = Session(
+        session = MarketSession(
             charger="a", id="s", household="a", terms=TERMS, seq=0, metering=metering, phase=old
         )
         if new is old or new in MOVES[old].split():

@@ -3,7 +3,7 @@
 import pytest
 from msgspec.structs import replace
 
-from protocol.messages import Ack, Metering, Reading, Receipt, Refusal, Report, Update, Verdict
+from protocol.messages import Ack, AgentReport, Metering, Reading, Receipt, Refusal, Update, Verdict
 from tests.support.world import SLOT_ZERO, at, costs_by_hour, new_market, unit_price
 
 
@@ -14,7 +14,7 @@ def update(session="s", seq=0, plugged=0.5, leave=7, left=None, readings=(), **r
         metering=Metering(
             plugged_at=at(plugged), start_wh=0, readings=readings, left_at=left and at(left)
         ),
-        report=Report(
+        report=AgentReport(
             **{"revision": 0, "leave_at": at(leave), "values": (unit_price(40),)} | report
         ),
     )
