@@ -128,7 +128,7 @@ def car(
         if name is None:
             picked = min((store.fact(Preferences) or Preferences()).car, len(names) - 1)
             for number, each in enumerate(names):
-                print(number + 1, printable(each) + " (picked)" * (number == picked))
+                print(number + 1, printable(each) + (" (picked)" if number == picked else ""))
             return
         known = {str(number + 1): number for number in range(len(names))}
         known |= {each.casefold(): number for number, each in enumerate(names)}

@@ -228,7 +228,7 @@ class AgentDesk:
         was_confirmed = self.time.confirmed
         self._set_clock(self.time.compare(welcome.asked_at, welcome.now))
         self._outbox.repeat(self._name, _HELLO, None)
-        self._hello = Hello(self._hello.trouble, int(self.time.latest) + 1)  # A repeat is no news.
+        self._hello = Hello(self._hello.trouble, int(self.time.latest) + 1)  # A repeat is ignored.
         if not self.time.confirmed:
             self.greet(wall)
         elif not was_confirmed:

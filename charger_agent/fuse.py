@@ -94,7 +94,7 @@ class FuseGuard:
 
     def _car_watts(self, state: Pilot | None, car: MeterReading) -> float:
         if car.power_w is None:
-            return self._offered * self._wiring.volts * (state in (Pilot.C, Pilot.D))
+            return self._offered * self._wiring.volts if state in (Pilot.C, Pilot.D) else 0.0
         return car.power_w if car.power_w > IDLE_WATTS else 0
 
     def _without_car(self, reading: HouseReading, car_w: float) -> float:

@@ -53,7 +53,7 @@ class SurplusGauge:
         if not self._meter.includes_car:
             self._spare_w = self._own_w = -grid_w
             return
-        car_w = self._offered_w * (state in (Pilot.C, Pilot.D))
+        car_w = self._offered_w if state in (Pilot.C, Pilot.D) else 0.0
         if car.power_w is not None:
             car_w = car.power_w if car.power_w > IDLE_WATTS else 0
         if now < self._settled_at:

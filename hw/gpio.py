@@ -81,4 +81,6 @@ class PulseMeter:
             # A pulse that is overdue means that the power has fallen.
             seconds = max((times[-1] - times[0]) / (len(times) - 1), self._now() - times[-1])
             watts = 3600 * self._wh_per_pulse / seconds
-        return MeterReading(int(self._pulses * self._wh_per_pulse), watts * (watts >= LEAST_WATTS))
+        return MeterReading(
+            int(self._pulses * self._wh_per_pulse), watts if watts >= LEAST_WATTS else 0.0
+        )

@@ -14,6 +14,7 @@ from itertools import starmap
 import aiomqtt
 import structlog
 
+from protocol.backoff import backoff
 from protocol.broker import Broker, Host, Port, in_plain_words, is_loopback, new_client
 from protocol.cancellation import raise_if_cancelled
 from protocol.messages import Down, Up
@@ -87,21 +88,22 @@ class Link:
 
     async def run(self) -> None:
         """Stay connected until cancelled."""
-        wait = FIRST_WAIT_SECONDS
+        failures = 0
         while True:
             try:
                 await self._converse()
             except* aiomqtt.MqttError as errors:
                 if self.connected.is_set():
-                    wait = FIRST_WAIT_SECONDS
+                    failures = 0
                 self.problem = in_plain_words(str(errors.exceptions[0]))
                 log.warning("broker unreachable", broker=repr(self._broker), cause=self.problem)
             finally:
                 self.connected.clear()
             # The MQTT client can turn a cancellation into an error of its own while it closes.
             raise_if_cancelled()
+            wait = backoff(FIRST_WAIT_SECONDS, LONGEST_RECONNECT_SECONDS, failures)
             await asyncio.sleep(wait * random.uniform(0.5, 1))
-            wait = min(2 * wait, LONGEST_RECONNECT_SECONDS)
+            failures += 1
 
     async def _converse(self) -> None:
         broker = self._broker

@@ -5,6 +5,7 @@ import random
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from protocol.backoff import backoff
 from protocol.messages import Down, Up
 
 FIRST_WAIT_SECONDS = 1.0
@@ -15,7 +16,7 @@ LONGEST_REPEAT_SECONDS = 300.0
 class _Unanswered:
     message: Up | Down
     due: float
-    wait: float
+    repeats: int
 
 
 class Outbox:
@@ -35,7 +36,7 @@ class Outbox:
     @property
     def being_ignored(self) -> bool:
         """Whether something has had to be repeated twice."""
-        return any(item.wait > 2 * FIRST_WAIT_SECONDS for item in self._items())
+        return any(item.repeats >= 2 for item in self._items())
 
     def put(self, now: float, charger: str, key: str, message: Up | Down) -> bool:
         """Hold `message` in place of any other under `key`. If it is new, it is due at once."""
@@ -43,8 +44,8 @@ class Outbox:
         old = waiting.get(key)
         if old and old.message == message:
             return False
-        wait = old.wait if old else FIRST_WAIT_SECONDS
-        waiting[key] = _Unanswered(message, now + FIRST_WAIT_SECONDS, wait)
+        repeats = old.repeats if old else 0
+        waiting[key] = _Unanswered(message, now + FIRST_WAIT_SECONDS, repeats)
         return True
 
     def mark_answered(self, charger: str, key: str) -> None:
@@ -60,7 +61,7 @@ class Outbox:
         """For a peer that is back: everything is due, and the waits begin again."""
         items = self._waiting.get(charger, {}).values()
         for item in items:
-            item.due, item.wait = now + FIRST_WAIT_SECONDS, FIRST_WAIT_SECONDS
+            item.due, item.repeats = now + FIRST_WAIT_SECONDS, 0
         return [item.message for item in items]
 
     def take_due(
@@ -71,8 +72,9 @@ class Outbox:
         for charger, waiting in self._waiting.items():
             for item in waiting.values():
                 if item.due <= now - grace and not skip(charger):
-                    item.wait = min(2 * item.wait, LONGEST_REPEAT_SECONDS)
-                    item.due = now + item.wait * self._chance.uniform(0.75, 1)
+                    item.repeats += 1
+                    wait = backoff(FIRST_WAIT_SECONDS, LONGEST_REPEAT_SECONDS, item.repeats)
+                    item.due = now + wait * self._chance.uniform(0.75, 1)
                     due.append((charger, item.message))
         return due
 

@@ -8,8 +8,10 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
 
 import structlog
 
+from protocol.backoff import backoff
 from protocol.cancellation import raise_if_cancelled
 
+FIRST_PAUSE_SECONDS = 0.5
 LONGEST_PAUSE_SECONDS = 60.0
 
 log = structlog.get_logger()
@@ -17,7 +19,7 @@ log = structlog.get_logger()
 
 async def supervise(name: str, loop: Callable[[], Awaitable[None]]) -> None:
     """Run `loop` until cancelled, pausing longer after each crash in a row."""
-    pause = 0.5
+    crashes = 0
     while True:
         started = time.monotonic()
         try:
@@ -26,9 +28,9 @@ async def supervise(name: str, loop: Callable[[], Awaitable[None]]) -> None:
             log.exception("task crashed and will restart", task=name)
         raise_if_cancelled()
         if time.monotonic() - started > LONGEST_PAUSE_SECONDS:
-            pause = 0.5
-        await asyncio.sleep(pause)
-        pause = min(2 * pause, LONGEST_PAUSE_SECONDS)
+            crashes = 0
+        await asyncio.sleep(backoff(FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS, crashes))
+        crashes += 1
 
 
 @contextlib.asynccontextmanager

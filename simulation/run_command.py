@@ -62,7 +62,7 @@ def _show(title: str, outcome: mechanisms.Outcome) -> None:
             each.report.id,
             each.units,
             f"{to_decimal(each.payment):f}",
-            " ".join(map(str, each.slots)) + " (curtailed)" * each.curtailed,
+            " ".join(map(str, each.slots)) + (" (curtailed)" if each.curtailed else ""),
         )
         for each in outcome.sessions
     ]

@@ -92,7 +92,13 @@ def cost_table(curves: Mapping[int, CostCurve], terms: Terms, units: int, zone: 
         start = show_time(terms.start_of(slot), zone, "%a %d %H:%M")
         limit = "" if curve.limit is None else curve.limit
         rows.append(
-            (start, *costs, *"-" * (units - len(costs)), limit, "estimate" * (not curve.published))
+            (
+                start,
+                *costs,
+                *"-" * (units - len(costs)),
+                limit,
+                "" if curve.published else "estimate",
+            )
         )
     headings = ("Slot", *(f">Unit {n}" for n in range(1, units + 1)), ">Limit", "")
     return table(

@@ -76,8 +76,10 @@ class PriceSeries:
         for old in self.intervals:
             start = old.start
             for new in newer.between(old.start, old.end):
-                kept += [Interval(start, new.start, old.price)] * (start < new.start)
+                if start < new.start:
+                    kept.append(Interval(start, new.start, old.price))
                 start = new.end
-            kept += [Interval(start, old.end, old.price)] * (start < old.end)
+            if start < old.end:
+                kept.append(Interval(start, old.end, old.price))
         intervals = sorted([*kept, *newer.intervals])
         return PriceSeries(intervals, newer.currency or self.currency, newer.zone or self.zone)

@@ -122,7 +122,7 @@ def write_csv(bills: Iterable[IssuedBill], labels: Labels, out: TextIO) -> None:
     def harmless(name: str) -> str:
         """A label is the only free text here, and a spreadsheet would run one that is a formula."""
         label = labels(name)
-        return "'" * label.lstrip().startswith(("=", "+", "-", "@")) + label
+        return "'" + label if label.lstrip().startswith(("=", "+", "-", "@")) else label
 
     writer = csv.DictWriter(out, COLUMNS, lineterminator="\n")
     writer.writeheader()

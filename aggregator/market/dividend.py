@@ -47,7 +47,7 @@ def implied_margins(prices: Amounts, curve: CostCurve, most_units: int) -> Amoun
         # The last cost goes on for ever, so a price above it says nothing of the load.
         prices = np.minimum(prices, curve.first(len(curve.costs)).max())
     costs = np.maximum.accumulate(curve.first(units))
-    cheaper = np.searchsorted(costs, prices) * (prices < UNAVAILABLE)
+    cheaper = np.where(prices < UNAVAILABLE, np.searchsorted(costs, prices), 0)
     sums = np.concatenate(([0], np.cumsum(costs[: cheaper.max(initial=0)])))
     margins: Amounts = cheaper * prices - sums[cheaper]
     return margins

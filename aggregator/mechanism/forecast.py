@@ -21,9 +21,9 @@ def echo_forecast(past: Iterable[Report], outlook: Outlook) -> Forecast:
     """A `Forecaster`."""
     day = outlook.slots_per_day
     recent = [each for each in past if each.arrival > outlook.slot - DAYS * day]
-    lots = [zlib.crc32(each.household.encode(errors="replace")) for each in recent]
+    offsets = [zlib.crc32(each.household.encode(errors="replace")) for each in recent]
     near = _until(outlook, outlook.slot + DAYS_AHEAD * day)
-    priced = _echoes(recent, lots, near, DAYS, 0)
+    priced = _echoes(recent, offsets, near, DAYS, 0)
     # A slot with no echoes only looks empty, so they must cover every slot that can be planned.
     outlook = _until(outlook, max([near.arrivals_end - 1, *(each.departure for each in recent)]))
     # A young market has fewer days to draw on. Only the scheduler may know its age or its size,
@@ -33,7 +33,7 @@ def echo_forecast(past: Iterable[Report], outlook: Outlook) -> Forecast:
     futures = [
         priced
         if (outlook, days, turn) == (near, DAYS, 0)
-        else _echoes(recent, lots, outlook, days, turn)
+        else _echoes(recent, offsets, outlook, days, turn)
         for turn in range(max(1, min(days, ENOUGH_REPORTS // (len(recent) + 1))))
     ]
     return Forecast(priced, futures if any(futures) else ())
@@ -44,13 +44,13 @@ def _until(outlook: Outlook, last_arrival: int) -> Outlook:
 
 
 def _echoes(
-    recent: list[Report], lots: list[int], outlook: Outlook, days: int, turn: int
+    recent: list[Report], offsets: list[int], outlook: Outlook, days: int, turn: int
 ) -> list[Report]:
     """Over `days` turns, every report of the last `days` is echoed into each day once."""
     day, period = outlook.slots_per_day, days * outlook.slots_per_day
     now, end, echoes = outlook.slot, outlook.arrivals_end, []
-    for report, lot in zip(recent, lots, strict=True):
-        arrival = report.arrival + day * (1 + (lot + turn) % days)
+    for report, offset in zip(recent, offsets, strict=True):
+        arrival = report.arrival + day * (1 + (offset + turn) % days)
         while arrival < end and report.arrival > now - period:
             if arrival > now:
                 departure = min(arrival + report.departure - report.arrival, outlook.end_slot - 1)

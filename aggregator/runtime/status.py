@@ -21,7 +21,7 @@ from protocol.messages import HELLO_SECONDS, WAITING, Hello, Metering, Plan, Up
 
 OFFLINE_SECONDS = 2 * HELLO_SECONDS + 60
 UNDER_RATE_SHARE = 0.15
-"""Of a unit. Readings come every five minutes, so less than this may just be news on its way."""
+"""Of a unit. Readings come every five minutes, so less than this may just be not yet reported."""
 GRACE_SECONDS = 10
 """How long the meters may be over the limit, since a car takes a moment to slow down."""
 

@@ -77,7 +77,9 @@ def read_periods(
     at_end = not any(end_texts) and (hints.marks == "ends" or bool(words(heading) & END_WORDS))
     if columns.clock is not None and at_end:
         # Beside a date, "hour ending 00:00" is that day's last hour.
-        stamps = [each._replace(wall=each.wall + DAY * (each.wall % DAY == 0)) for each in stamps]
+        stamps = [
+            each if each.wall % DAY else each._replace(wall=each.wall + DAY) for each in stamps
+        ]
     elif columns.clock is not None and not any(end_texts) and _runs_to_24(clocks):
         table.notes.append("The times run to 24:00 and never from 00:00, so they are read as ends.")
         at_end = True
@@ -161,7 +163,7 @@ def _end(
     """None if it is not after the start."""
     if re.match(r"\d\d?(:|(\d\d)?$)", text) and (clock := parse_clock(text)):
         wall = begun.wall // DAY * DAY + clock.wall
-        stamp = Stamp(wall + DAY * (wall <= begun.wall - HOUR), clock.offset)
+        stamp = Stamp(wall + DAY if wall <= begun.wall - HOUR else wall, clock.offset)
     else:
         stamp = _stamp(line, text, order)
     if stamp.offset is None and zone is None:
@@ -185,8 +187,8 @@ def infer_lengths(starts: Sequence[int]) -> dict[int, int]:
     for number, (step, count) in enumerate(runs):
         around = [other for other, _ in runs[max(0, number - 1) : number + 2]]
         # A few long steps between short ones are missing rows, not a change of resolution.
-        hemmed_in = sum(other < step for other in around) == 2 and count * step < 6 * HOUR
-        steady = count > 1 and step <= HOUR and not hemmed_in
+        between_shorter = sum(other < step for other in around) == 2 and count * step < 6 * HOUR
+        steady = count > 1 and step <= HOUR and not between_shorter
         daily = shortest >= DAY - HOUR and step <= DAY + HOUR
         if not (steady or daily or step == shortest):
             step = min(step, lengths[-1] if lengths else max(shortest, min(HOUR, *around)))

@@ -125,7 +125,7 @@ def parse_date(text: str, order: DateOrder) -> int | None:
         day, month, year = parts
     try:
         number = int(month) if month.isdecimal() else month_number(month) or 0
-        found = date(int(year) + 2000 * (len(year) == 2), number, int(day))
+        found = date(int(year) + (2000 if len(year) == 2 else 0), number, int(day))
     except ValueError:
         return None
     return (found - _EPOCH).days * DAY if 1971 <= found.year < 2200 else None
@@ -139,7 +139,7 @@ def parse_clock(text: str) -> Stamp | None:
     hour, minute, second = (int(part or 0) for part in match.groups()[:3])
     half, zone, sign, offset_hours, offset_minutes = match.groups()[3:]
     if half in ("am", "pm"):
-        hour = hour % 12 + 12 * (half == "pm") if hour <= 12 else 99
+        hour = hour % 12 + (12 if half == "pm" else 0) if hour <= 12 else 99
     seconds = 3600 * hour + 60 * minute + second
     if seconds > DAY or max(minute, second) > 59 or (zone and zone not in _ZONE_HOURS):
         return None

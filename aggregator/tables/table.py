@@ -31,7 +31,7 @@ def words(heading: str) -> set[str]:
 
 def listing(choices: Iterable[str]) -> str:
     quoted = [repr(choice[:80]) for choice in choices]
-    return ", ".join(quoted[:40]) + ", ..." * (len(quoted) > 40)
+    return ", ".join(quoted[:40]) + (", ..." if len(quoted) > 40 else "")
 
 
 def footer_note(line: int) -> str:

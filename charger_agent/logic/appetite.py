@@ -5,6 +5,7 @@ import math
 from msgspec import Struct
 
 from charger_agent.logic.car import STEADY_SECONDS, STEADY_SHARE
+from protocol.backoff import backoff
 
 SETTLED_SECONDS = 90
 """Longer than a wallbox takes between two samples, so that a ramp cannot pass for steady."""
@@ -33,7 +34,7 @@ class Appetite(Struct):
         elif amps and now >= self.retry_at:
             self.unused_since = self.unused_since or now
             if now >= self.unused_since + UNUSED_SECONDS:
-                wait = min(LONGEST_RETRY_SECONDS, FIRST_RETRY_SECONDS * 2**self.refusals)
+                wait = backoff(FIRST_RETRY_SECONDS, LONGEST_RETRY_SECONDS, self.refusals)
                 self.unused_since, self.retry_at = None, now + wait
                 self.refusals = min(self.refusals + 1, 10)
         if not (drawing and amps and watts):

@@ -19,7 +19,7 @@ class Charge(Struct, frozen=True):
 class Battery(Struct):
     charge: Charge | None = None
     heard: float | None = None
-    """The car's last word. A repeat is no news, as a sender may repeat an old value for hours."""
+    """The car's last word. A repeat is ignored, as a sender may repeat an old value for hours."""
     aimed: bool = False
     """Whether the need has been worked out from a charge since it was set."""
     corrections: int = 0

@@ -79,7 +79,7 @@ class Moment:
         wiring = self.home.wiring
         nominal = wiring.volts * min(wiring.phases, appetite.phases or wiring.phases)
         measured = self.session.car.watts_per_amp or 0
-        # In steps of a hundredth, so that a voltage that wanders is no news.
+        # In steps of a hundredth, so that a voltage that wanders changes nothing.
         high = 1.005 * nominal < measured <= HIGH_VOLTAGE * nominal
         return math.ceil(nominal * (math.ceil(100 * measured / nominal) / 100 if high else 1))
 

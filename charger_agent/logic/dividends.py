@@ -13,6 +13,6 @@ class Dividends(Struct, frozen=True):
     months: tuple[Dividend, ...] = ()
     """The latest first."""
 
-    def updated(self, news: Iterable[Dividend]) -> "Dividends":
-        known = {each.month: each for each in (*self.months, *news)}
+    def updated(self, received: Iterable[Dividend]) -> "Dividends":
+        known = {each.month: each for each in (*self.months, *received)}
         return Dividends(tuple(known[month] for month in sorted(known, reverse=True)[:KEPT_MONTHS]))

@@ -83,7 +83,7 @@ class MeterGuard(Struct):
             return None
         recently = now <= self.flowed_at + UNWATCHED_SECONDS
         if not 0 <= step <= self.budget_wh + COARSEST_STEP_WH * recently:
-            if (doubt := self._borne_out(now, raw_wh)) is None:
+            if (doubt := self._confirmed_reset(now, raw_wh)) is None:
                 return None
             self.dropped_wh += doubt.first_wh + self.offset_wh - last_wh
             self.offset_wh, step = last_wh - doubt.first_wh, raw_wh - doubt.first_wh
@@ -148,7 +148,7 @@ class MeterGuard(Struct):
         self.flowed_at = now if gain else self.flowed_at
         return most
 
-    def _borne_out(self, now: float, raw_wh: int) -> Doubt | None:
+    def _confirmed_reset(self, now: float, raw_wh: int) -> Doubt | None:
         doubt = self.doubt
         if doubt is None or not 0 <= raw_wh - doubt.first_wh <= doubt.budget_wh + COARSEST_STEP_WH:
             self.doubt = Doubt(raw_wh, now)

@@ -102,7 +102,7 @@ def must_report(session: Session, home: Home, now: float, reason_before: Reason)
 
 
 def next_review(session: Session, now: float) -> float:
-    """When there would be news, if nothing changed."""
+    """When a report would fall due, if nothing changed."""
     told, times = session.update, [_missed_target_due(session, now)]
     if told and (told.watts > IDLE_WATTS) != (_grid_watts(session) > IDLE_WATTS):
         times.append(session.updated_at + FLIP_SECONDS)
@@ -141,7 +141,7 @@ def make_update(session: Session, home: Home, store: str, now: float) -> None:
 
 
 def _grid_watts(session: Session) -> int:
-    """A passing cloud is no news."""
+    """A passing cloud is not worth a report."""
     if (seen := session.sunshine) is None:
         return session.watts
     return 0 if session.reason is Reason.SOLAR else max(0, round(session.watts - seen.own_w))

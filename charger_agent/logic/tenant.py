@@ -40,7 +40,7 @@ class Tenant:
         self._number = secrets.randbits(20) << 32  # No earlier run has used these.
         self._sent: dict[int, float] = {}
         self._last: LeaseRequest | None = None
-        self._asked_at, self._must_ask, self._news_at = -math.inf, True, math.inf
+        self._asked_at, self._must_ask, self._update_at = -math.inf, True, math.inf
         self._silent_since: float | None = uptime
         self._taken, self._taken_at = (0, 0), uptime
         self._lease: Lease | None = None
@@ -116,8 +116,8 @@ class Tenant:
         holding = max(allowed, self._offered_watts)
         if drawing_watts > (1 + NOISE_SHARE) * holding + NOISE_WATTS:
             holding = round(drawing_watts)
-        self._news_at = self._news_due(want, holding, drawing_watts)
-        if uptime < min(self.next_request, self._news_at):
+        self._update_at = self._update_due(want, holding, drawing_watts)
+        if uptime < min(self.next_request, self._update_at):
             return None
         if self._silent_since is None:
             self._silent_since = uptime
@@ -155,14 +155,14 @@ class Tenant:
         self, uptime: float, now: float, commanded_watts: int, plugged_in: bool
     ) -> float:
         """By the time of day."""
-        times = [self.next_request, self._news_at, self._share_at]
+        times = [self.next_request, self._update_at, self._share_at]
         times.append(self._until if commanded_watts else math.inf)
         if commanded_watts < self._offered_watts:
             times.append(uptime + SETTLE_SECONDS)
         due = min((each for each in times if each > uptime), default=math.inf)
         return min(now + due - uptime, self.allotment.next_change(now) if plugged_in else math.inf)
 
-    def _news_due(self, want: Want | None, holding: int, drawing_watts: float) -> float:
+    def _update_due(self, want: Want | None, holding: int, drawing_watts: float) -> float:
         """Small changes wait a moment. A new lease can cause one, and the two must not chase."""
         last, silent_since = self._last, self._silent_since or math.inf
         if last is None or (want and want.rank) != (last.want and last.want.rank):

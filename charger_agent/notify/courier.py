@@ -13,6 +13,7 @@ from charger_agent.notify.channel import Failure, NotSentError, Send
 from charger_agent.notify.settings import NotifySettings, NtfySettings
 from charger_agent.notify.teller import Notice, Teller
 from charger_agent.view import Snapshot
+from protocol.backoff import backoff
 from protocol.parsing import InputError
 from service.language import Language
 from service.logs import Troubles
@@ -53,10 +54,10 @@ class Courier:
         return dict(zip(self._channels, failures, strict=True))
 
     async def _deliver(self, channel: str) -> None:
-        teller, pause = self.teller, FIRST_PAUSE_SECONDS
+        teller, failures = self.teller, 0
         while True:
             while not (due := teller.due(channel)):
-                pause = FIRST_PAUSE_SECONDS
+                failures = 0
                 await self._looked.wait()
             failed = False
             for notice in due:
@@ -67,8 +68,8 @@ class Courier:
                 else:
                     teller.delivered(channel, notice)
             if failed:
-                await asyncio.sleep(pause)
-                pause = min(2 * pause, LONGEST_PAUSE_SECONDS)
+                await asyncio.sleep(backoff(FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS, failures))
+                failures += 1
 
     async def _try(self, channel: str, notice: Notice) -> Failure | None:
         matter = f"notify.{channel} does not work"

@@ -33,7 +33,7 @@ class Fault(StrEnum):
 @dataclass(frozen=True)
 class Matter:
     key: str
-    """The same for as long as it is the same news."""
+    """The same for as long as it is the same matter."""
     event: str
     stale_at: float
     patience: float = FLICKER_SECONDS

@@ -1,4 +1,4 @@
-"""Each piece of news once: what has been told, and what still waits, kept in the store.
+"""Each notice once: what has been told, and what still waits, kept in the store.
 
 It needs no event loop and sends nothing, so stories run it too.
 """
@@ -53,7 +53,7 @@ class Teller:
         self._since: dict[str, float] = {}
         self._mended_since: dict[str, float] = {}
         self.review_at = math.inf
-        """When there may be news though nothing has changed."""
+        """When a notice may fall due though nothing has changed."""
 
     @property
     def remind_at(self) -> TimeOfDay | None:
@@ -72,19 +72,19 @@ class Teller:
         self.review_at = math.inf if at is None else at.next_after(now, view.agent.home.zone)
         matters = list(self._matters(view))
         self._since = {each.key: min(now, self._since.get(each.key, now)) for each in matters}
-        news = list(self._bills(view))
+        notices = list(self._bills(view))
         for matter in (each for each in matters if each.key not in told):
             if now < (ripe_at := self._since[matter.key] + matter.patience):
                 self.review_at = min(self.review_at, ripe_at)
                 continue
             self._remember(matter.key, matter.stale_at + DAY)
             text = texts.about(matter, view.agent, self._language)
-            news.append(Notice(matter.key, matter.event, text, int(now), matter.stale_at))
-        news = [each for each in news if each.event in self._settings.events]
-        self._notices.waiting += [(to, each) for each in news for to in self._settings.channels]
+            notices.append(Notice(matter.key, matter.event, text, int(now), matter.stale_at))
+        notices = [each for each in notices if each.event in self._settings.events]
+        self._notices.waiting += [(to, each) for each in notices for to in self._settings.channels]
         self._forget(now)
         self._save()
-        return news
+        return notices
 
     def due(self, channel: str) -> list[Notice]:
         """Oldest first. One that has stopped being true is held back."""
@@ -112,7 +112,7 @@ class Teller:
                 self._remember(due.key, due.stale_at + DAY)
 
     def _bills(self, view: Snapshot) -> Iterator[Notice]:
-        """Those from before `notify` was set are no news."""
+        """Those from before `notify` was set are not announced."""
         now = int(view.now)
         for name in self._store.billed_ids(0 if self._is_new else now - OLDEST_STAY_SECONDS):
             if (key := f"bill-{name}") in self._notices.told:
@@ -148,7 +148,7 @@ class Teller:
         self._notices.waiting = waiting
 
     def _save(self) -> None:
-        """A full disk is itself news, so telling goes on from memory."""
+        """A full disk is itself worth a notice, so telling goes on from memory."""
         if self._unsaved:
             try:
                 self._store.keep(self._notices)

@@ -54,7 +54,7 @@ async def check_charging(
         open_devices(settings.wired_wallbox, settings.meter, clock.now) as devices,
     ):
         watch = Watch(Hardware(*devices), clock)
-        deadline = time.monotonic() + seconds * bool(settings.wallbox.listen)
+        deadline = time.monotonic() + (seconds if settings.wallbox.listen else 0)
         await watch.look()
         while watch.state is None and time.monotonic() < deadline:
             await asyncio.sleep(0.05)

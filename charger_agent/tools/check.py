@@ -49,7 +49,7 @@ async def run_checks(
 
 
 async def _house(house: HouseSettings, broker: Broker, clock: Clock, seconds: float) -> Finding:
-    deadline = time.monotonic() + seconds * isinstance(house.meter, str)
+    deadline = time.monotonic() + (seconds if isinstance(house.meter, str) else 0)
     try:
         async with contextlib.AsyncExitStack() as stack:
             opened = open_house(house, broker, Workbench(stack, clock.now), lambda: None)
@@ -83,14 +83,16 @@ async def _devices(settings: AgentSettings, clock: Clock, seconds: float) -> lis
     try:
         async with open_devices(settings.wired_wallbox, settings.meter, clock.now) as devices:
             hardware = Hardware(*devices)
-            deadline = time.monotonic() + seconds * bool(settings.wallbox.listen)
+            deadline = time.monotonic() + (seconds if settings.wallbox.listen else 0)
             state, reading = await hardware.look()
             while state is None and time.monotonic() < deadline:
                 await asyncio.sleep(0.2)
                 state, reading = await hardware.look()
     except InputError as error:
         running_agent = ask_status(settings.store) is not None
-        return [("wallbox", False, f"{error}" + ". Stop the agent first." * running_agent)]
+        return [
+            ("wallbox", False, f"{error}. Stop the agent first." if running_agent else str(error))
+        ]
     wallbox_ok = state is not None and state.plugged_in is not None
     # Many OCPP boxes report their meter only during a transaction.
     meter_ok = reading.energy_wh is not None or bool(state and settings.wallbox.listen)
@@ -149,7 +151,11 @@ async def _link(settings: AgentSettings, clock: Clock, seconds: float) -> list[F
     return [
         *findings,
         *_terms(settings, answer.terms),
-        ("clock", in_step, f"{skew:+.0f} s from the aggregator's" + ": is NTP on?" * (not in_step)),
+        (
+            "clock",
+            in_step,
+            f"{skew:+.0f} s from the aggregator's" + ("" if in_step else ": is NTP on?"),
+        ),
     ]
 
 

@@ -95,7 +95,7 @@ async def _watch(settings: DeviceSettings, once: bool, as_json: bool) -> None:
     async with contextlib.AsyncExitStack() as stack:
         charger, meter = await Workbench(stack, time.time).open(settings, optional_meter=True)
         # A wallbox needs a moment to call in, and that is no fault.
-        patient_until = time.monotonic() + OCPP_PATIENCE_SECONDS * bool(settings.listen)
+        patient_until = time.monotonic() + (OCPP_PATIENCE_SECONDS if settings.listen else 0)
         if settings.listen:
             complain(f"listening on {settings.listen[0]}:{settings.listen[1]}", "note")
         shown, advised, warned = None, False, None
@@ -155,7 +155,8 @@ def what_to_check(settings: DeviceSettings, option: Callable[[str], str]) -> lis
     """`option` writes a setting's name as the reader would give it."""
     if settings.listen:
         url = (
-            f"ws{'s' * bool(settings.certificate)}://<this machine>:{settings.listen[1]}/<any name>"
+            f"{'wss' if settings.certificate else 'ws'}://"
+            f"<this machine>:{settings.listen[1]}/<any name>"
         )
         return [f"is the wallbox's OCPP backend set to {url}, and the port open in the firewall?"]
     if settings.device in _OTHER_DEVICES:
@@ -180,4 +181,5 @@ def what_to_check(settings: DeviceSettings, option: Callable[[str], str]) -> lis
 
 def _kind(registers: RegisterMap) -> str:
     metered = registers.meter is not None and not registers.meter.optional
-    return " and ".join(["wallbox"] * bool(registers.charger) + ["meter"] * metered)
+    parts = {"wallbox": registers.charger, "meter": metered}
+    return " and ".join(name for name, present in parts.items() if present)

@@ -17,7 +17,9 @@ def no_start(settings: AgentSettings, state: Pilot | None, watts: float | None, 
     if settings.wallbox.device == "gpio":
         return f"{_CAR}. If it does charge, see `meter`. If the controller is off, see `enable_low`"
     if watts is None or state in (Pilot.C, Pilot.D):
-        charging = "the wallbox says that the car charges, but " * (state in (Pilot.C, Pilot.D))
+        charging = (
+            "the wallbox says that the car charges, but " if state in (Pilot.C, Pilot.D) else ""
+        )
         return f"{charging}the meter shows nothing: {_no_meter(settings)}"
     return f"{_CAR}. If the car says that it waits for the wallbox, {_not_obeyed(settings)}"
 

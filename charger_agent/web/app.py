@@ -191,7 +191,7 @@ class DriverPages:
             try:
                 await self._controls.submit(SetPreferences(readers[given["form"]]()))
                 return self._site.go_to(
-                    "/week?saved=1" + f"&car={car}" * (car != agent.preferences.car)
+                    "/week?saved=1" + (f"&car={car}" if car != agent.preferences.car else "")
                 )
             except ValueError as error:
                 problem = str(error)

@@ -84,7 +84,7 @@ def _total(values: list[Payload], measurand: str) -> float | None:
 def _value(sample: Payload) -> float | None:
     measure, value = mapping(sample.get("unitOfMeasure")), number(sample.get("value"))
     unit = str(measure.get("unit") or sample.get("unit") or "w").lower()
-    exponent = (number(measure.get("multiplier")) or 0) + 3 * unit.startswith("k")
+    exponent = (number(measure.get("multiplier")) or 0) + (3 if unit.startswith("k") else 0)
     if value is None or unit not in ("w", "wh", "kw", "kwh") or abs(exponent) > 12:
         return None
     return value * float(10**exponent)

@@ -1,4 +1,4 @@
-"""What is known of a wallbox, whichever version it speaks. News counts in order of arrival."""
+"""What is known of a wallbox, whichever version it speaks. Messages count in order of arrival."""
 
 import math
 from collections import deque
@@ -242,7 +242,7 @@ class Station:
         elif (
             wh < 0
             or (known and known / 2 < wh < known < wh + LATE_SAMPLE_WH)
-            or (known and not (first_for_life and wh > known) and not self._borne_out(wh, known))
+            or (known and not (first_for_life and wh > known) and not self._is_confirmed(wh, known))
         ):
             return
         self.energy_wh, self.energy_at, self._doubted = wh, None, []
@@ -259,7 +259,7 @@ class Station:
         self._own_wh = max(wh, self._own_wh)
         return base + wh
 
-    def _borne_out(self, wh: float, known: float) -> bool:
+    def _is_confirmed(self, wh: float, known: float) -> bool:
         rising = (
             bool(self._doubted)
             and 0 < self._doubted[-1] < wh <= self._doubted[-1] + LARGEST_STEP_WH

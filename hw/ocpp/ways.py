@@ -86,4 +86,4 @@ class Search:
             ways.append(replace(way, purpose="station"))
         if symptom is not Symptom.UNPAUSED:
             ways.append(replace(near, periods=1))
-        return ways + [replace(way, stop=True)] * may_stop
+        return [*ways, replace(way, stop=True)] if may_stop else ways

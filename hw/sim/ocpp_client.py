@@ -25,7 +25,7 @@ class ChargePoint:
     def __init__(
         self, box: Wallbox, version: str = "1.6", tell: Callable[[str], None] = lambda _: None
     ) -> None:
-        self._tell, self._news = tell, ""
+        self._tell, self._last_note = tell, ""
         self._box, self._version, self._modern = box, version, version != "1.6"
         self._sequence = itertools.count()
         self._transaction: int | str | None = None
@@ -60,10 +60,10 @@ class ChargePoint:
                     self._note("The agent does not answer. Trying on.")
                 await asyncio.sleep(0.2)
 
-    def _note(self, news: str) -> None:
-        if news != self._news:
-            self._news = news
-            self._tell(news)
+    def _note(self, note: str) -> None:
+        if note != self._last_note:
+            self._last_note = note
+            self._tell(note)
 
     async def _talk(self, peer: Peer, reading: asyncio.Task[None]) -> None:
         old = {"chargePointVendor": "Fairplug", "chargePointModel": "Simulator"}
@@ -91,12 +91,12 @@ class ChargePoint:
         if self._periods and self._applied_at < self._periods[0][0] <= box.now():
             self._apply()
         state = box.state
-        news = state, self._transaction is not None and self._suspended
-        if news != self._told or box.now() >= self._sampled_at + SAMPLE_SECONDS:
+        status = state, self._transaction is not None and self._suspended
+        if status != self._told or box.now() >= self._sampled_at + SAMPLE_SECONDS:
             self._sampled_at = box.now()
             await self._sample(peer)
-        if news != self._told:
-            self._told = news
+        if status != self._told:
+            self._told = status
             await self._status(peer, state)
 
     async def _begin(self, peer: Peer) -> None:

@@ -184,7 +184,7 @@ class AbbTerra(Persona):
         box = self.box
         session_wh = max(0, box.shown_wh - box.plugged_at_wh) if box.car else 0
         return {
-            0x4008: [0, 0x0400 * ("error" in box.faults)],
+            0x4008: [0, 0x0400 if "error" in box.faults else 0],
             0x400A: [0, 0x0111 if box.car else 0],
             0x400C: [0, (0x80 | self._code(A=0, B=1 + box.enabled, C=4, F=5)) << 8],
             0x400E: high_first("I", 1000 * self._offered),

@@ -19,7 +19,7 @@ class Harness:
     def carry(self) -> None:
         box = self._box
         (self._plug.drive_low if box.car else self._plug.drive_high)()
-        box.offer(self._amps * bool(self._enable.state))
+        box.offer(self._amps if self._enable.state else 0)
         for _ in range(box.meter_wh - self._pulsed_wh):
             self._pulse.drive_low()
             self._pulse.drive_high()

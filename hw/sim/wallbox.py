@@ -111,7 +111,7 @@ class Wallbox:
         if "stale" in self.faults:
             return self._shown_wh
         honest = self.meter_wh - self._zero_wh
-        return 0 if "zero" in self.faults else honest + 16_000_000 * ("jump" in self.faults)
+        return 0 if "zero" in self.faults else honest + (16_000_000 if "jump" in self.faults else 0)
 
     def _switch(self, enabled: bool) -> None:
         if enabled == self.enabled or "deaf" in self.faults:

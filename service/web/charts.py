@@ -86,7 +86,7 @@ def slot_chart(
     bars: list[dict[str, object]] = [
         {
             "x": round(step * (index + 0.1), 1),
-            "y": min(scale.y(each.value), scale.y(0) - least * (each.value >= 0)),
+            "y": min(scale.y(each.value), scale.y(0) - (least if each.value >= 0 else 0)),
             "width": round(0.8 * step, 1),
             "height": round(max(least, abs(scale.y(each.value) - scale.y(0))), 1),
             "kind": each.kind,

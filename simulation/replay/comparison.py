@@ -106,7 +106,7 @@ def slot_prices(
             day = first_day + timedelta((local.date() - first_day).days % cycle)
             then = datetime.combine(day, local.time(), own_zone)
             # A file that begins after midnight has that night's hours at its other end.
-            start = int((then + timedelta(cycle * (then.timestamp() < opens))).timestamp())
+            start = int((then + timedelta(cycle if then.timestamp() < opens else 0)).timestamp())
             borrowed.add(slot)
         if (price := series.mean(start, start + seconds)) is None:
             price = series.estimate(start, start + seconds, own_zone) or 0

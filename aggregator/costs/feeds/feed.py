@@ -16,6 +16,7 @@ from aggregator.costs.resolution import Resolution
 from aggregator.costs.series import DAY, ESTIMATE_DAYS, PriceSeries
 from aggregator.costs.supply import SupplyModel
 from aggregator.costs.wording import flags_as_settings
+from protocol.backoff import backoff
 from protocol.parsing import InputError
 from service.clock import Clock
 
@@ -72,12 +73,12 @@ class Feed:
             self._failures, self.problem = 0, None
         except InputError as error:
             self.problem = flags_as_settings(str(error), "prices.")
-            backoff = min(FIRST_RETRY_SECONDS * 2 ** min(self._failures, 9), LONGEST_RETRY_SECONDS)
+            pause = backoff(FIRST_RETRY_SECONDS, LONGEST_RETRY_SECONDS, self._failures)
             asked = error.retry_after if isinstance(error, FeedError) else 0
-            wait = wait if self._files else max(asked, backoff * random.uniform(1, 1.25))
+            wait = wait if self._files else max(asked, pause * random.uniform(1, 1.25))
             self._failures += 1
             log.warning("price feed failed", cause=self.problem)
-        self.due = now + max(wait, AWATTAR_SECONDS * bool(settings.awattar))
+        self.due = now + max(wait, AWATTAR_SECONDS if settings.awattar else 0)
 
     async def _look(self, now: int) -> AsyncIterator[PriceSeries]:
         settings = self._settings

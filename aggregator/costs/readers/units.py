@@ -42,7 +42,7 @@ class Unit:
 
     def __str__(self) -> str:
         money = self.currency or "the main currency unit"
-        return f"{'hundredths of ' * bool(self.hundredths)}{money} per {self.energy}"
+        return f"{'hundredths of ' if self.hundredths else ''}{money} per {self.energy}"
 
     @property
     def divisor(self) -> Decimal:

@@ -29,5 +29,6 @@ def _within(prices: Amounts, menu: Amounts, value: int) -> int:
         known = prices[row + rank, column : column + width]
         for index in range(len(known)):
             count += known[index] <= value
-        count += (width - len(known)) * (value >= UNPRICED)
+        if value >= UNPRICED:
+            count += width - len(known)
     return count

@@ -75,7 +75,7 @@ def _queue(
             going_on = flow.units[origin + slot - 1] if book.first[car] < slot else charging[car]
             cars[count], ranks[count] = (
                 car,
-                0 if slack < 0 else 1 + slack + longest * (not going_on),
+                0 if slack < 0 else 1 + slack + (0 if going_on else longest),
             )
             places[ranks[count] + 1] += 1
             count += 1
