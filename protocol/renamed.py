@@ -25,6 +25,7 @@ NAMES: dict[str, dict[str, str]] = {
     "aggregator.costs.feeds.web": {"MOST_PAGES": "MAX_PAGES"},
     "aggregator.costs.readers.interpret": {"MOST_GAPS_LISTED": "MAX_GAPS_LISTED"},
     "aggregator.ledger.lease": {"Lease": "MarketLock"},
+    "aggregator.market.market": {"MOST_SESSIONS": "aggregator.market.intake.MAX_SESSIONS"},
     "aggregator.market.session": {"Session": "MarketSession"},
     "aggregator.market.settlement": {
         "FASTEST_WATTS": "MAX_BILLABLE_WATTS",
@@ -48,7 +49,10 @@ NAMES: dict[str, dict[str, str]] = {
     "benchmarks.report": {"Report": "BenchmarkReport"},
     "charger_agent.daemon": {"MOST_WAITING_MESSAGES": "MAX_WAITING_MESSAGES"},
     "charger_agent.home_assistant": {"MOST_WAITING_COMMANDS": "MAX_WAITING_COMMANDS"},
-    "charger_agent.logic.agent": {"Changes": "AgentChanges"},
+    "charger_agent.logic.agent": {
+        "Changes": "AgentChanges",
+        "MOST_DIFFERENCES": "charger_agent.logic.answers.MAX_DIFFERENCES",
+    },
     "charger_agent.logic.outlook": {"Outlook": "ChargeOutlook"},
     "charger_agent.logic.profile": {"Need": "DriverNeed", "MOST_KWH": "MAX_KWH"},
     "hw.ocpp.station": {"MOST_TRANSACTIONS": "MAX_TRANSACTIONS", "MOST_SOCKETS": "MAX_SOCKETS"},
@@ -67,7 +71,7 @@ NAMES: dict[str, dict[str, str]] = {
         "MOST_CELLS": "MAX_CELLS",
     },
 }
-"""By the module's present name: each old name in it, and the new one."""
+"""By the module's present name: each old name in it, and the new one, in full if elsewhere."""
 
 
 class _Moved(SourceFileLoader):
@@ -78,8 +82,13 @@ class _Moved(SourceFileLoader):
 class _WithOldNames(SourceFileLoader):
     def exec_module(self, module: ModuleType) -> None:
         super().exec_module(module)
-        for old, new in NAMES[self.name].items():
-            setattr(module, old, getattr(module, new))
+        vars(module)["__getattr__"] = self._look_up
+
+    def _look_up(self, old: str) -> object:
+        if old not in NAMES[self.name]:
+            raise AttributeError(f"module {self.name!r} has no attribute {old!r}")
+        home, _, new = NAMES[self.name][old].rpartition(".")
+        return getattr(import_module(home or self.name), new)
 
 
 class _Finder:
