@@ -1,6 +1,7 @@
 """Opening the ledger, on SQLite or PostgreSQL, and bringing its format up to date."""
 
 import sqlite3
+import time
 from pathlib import Path
 
 from alembic import command
@@ -28,6 +29,8 @@ BUSY_SECONDS = 30
 STALLED_SECONDS = 20
 """PostgreSQL ends a transaction left open this long, so that a frozen process blocks no other."""
 _MIGRATION_LOCK = 0xFA12
+_WRITES = "fairplug_writes"
+_RETRY_SECONDS = 0.01
 _COPY_ROWS = 1000
 _MIGRATIONS = str(Path(__file__).with_name("migrations"))
 
@@ -44,7 +47,10 @@ def open_database(place: Path | str, name: str = "") -> Engine:
         name = str(place) if isinstance(place, Path) else f"{url.database} on {url.host}"
     try:
         with engine.begin() as connection:
-            _migrate(connection, name)
+            up_to_date = isinstance(place, Path) and _is_up_to_date(connection, name)
+        if not up_to_date:
+            with engine.execution_options(**{_WRITES: True}).begin() as connection:
+                _migrate(connection, name)
     except DBAPIError as error:
         engine.dispose()
         kind = InputError if isinstance(place, Path) else DatabaseAwayError
@@ -81,7 +87,7 @@ def _sqlite(path: Path) -> Engine:
     url = URL.create("sqlite", database=str(path))
     engine = create_engine(url, connect_args={"timeout": BUSY_SECONDS}, hide_parameters=True)
     event.listen(engine, "connect", _configure)
-    event.listen(engine, "begin", lambda connection: connection.exec_driver_sql("BEGIN"))
+    event.listen(engine, "begin", _begin)
     return engine
 
 
@@ -98,20 +104,43 @@ def _postgres(text: str) -> Engine:
 def _configure(connection: sqlite3.Connection, _: object) -> None:
     # Left to itself the driver begins no transaction for a read or for a migration's DDL.
     connection.isolation_level = None
-    connection.execute("PRAGMA journal_mode = WAL")
+    _use_write_ahead_log(connection)
     connection.execute("PRAGMA synchronous = FULL")
+
+
+def _use_write_ahead_log(connection: sqlite3.Connection) -> None:
+    """SQLite does not wait for the lock that this change needs, whatever its timeout."""
+    deadline = time.monotonic() + BUSY_SECONDS
+    while True:
+        try:
+            connection.execute("PRAGMA journal_mode = WAL")
+            return
+        except sqlite3.OperationalError as error:
+            if not error.sqlite_errorname.startswith("SQLITE_BUSY") or time.monotonic() > deadline:
+                raise
+            time.sleep(_RETRY_SECONDS)
+
+
+def _begin(connection: Connection) -> None:
+    """A transaction that has read cannot wait for the write lock, so a migration takes it first."""
+    writes = connection.get_execution_options().get(_WRITES)
+    connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")
 
 
 def _migrate(connection: Connection, name: str) -> None:
     if connection.dialect.name == "postgresql":
         connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+    if not _is_up_to_date(connection, name):
+        config = Config(attributes={"connection": connection})
+        config.set_main_option("script_location", _MIGRATIONS.replace("%", "%%"))
+        command.upgrade(config, "head")
+
+
+def _is_up_to_date(connection: Connection, name: str) -> bool:
     known = known_formats()
     current = MigrationContext.configure(connection).get_current_revision()
     if current is None and inspect(connection).get_table_names():
         raise InputError(f"ledger: {name} holds something other than a ledger")
     if current is not None and current not in known:
         raise InputError(f"ledger: {name} was written by a newer Fairplug: upgrade this one")
-    if current != known[0]:
-        config = Config(attributes={"connection": connection})
-        config.set_main_option("script_location", _MIGRATIONS.replace("%", "%%"))
-        command.upgrade(config, "head")
+    return current == known[0]
