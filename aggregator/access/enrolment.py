@@ -66,7 +66,7 @@ def agent_settings(
     broker |= {"username": charger.name, "password": password}
     if authority := way_in.ca or (way_in.ca_file and _text(way_in.ca_file)):
         broker["ca"] = authority
-    known = {"charger": charger.name, "label": charger.label, "broker": broker}
+    known: dict[str, object] = {"charger": charger.name, "label": charger.label, "broker": broker}
     known |= {"store": "agent.db", "timezone": market.timezone.key}
     if market.supply.limit_kw is not None:
         known["street_has_limit"] = True

@@ -59,7 +59,8 @@ def render(invoice: Invoice) -> bytes:
     parties = text.party(invoice.customer), text.party(invoice.issuer)
     rows = [text.headings(), *map(text.row, invoice.items)]
     sheet = _Sheet(format="A4")
-    sheet.alias_nb_pages(None)  # Or `{nb}` in a name would become the count of pages.
+    # Or `{nb}` in a name would become the count of pages.
+    sheet.alias_nb_pages(None)  # type: ignore[arg-type]
     sheet.set_title(text.title())
     sheet.set_lang(invoice.language)
     sheet.set_creation_date(datetime.fromtimestamp(invoice.issued_at, UTC))

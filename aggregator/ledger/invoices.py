@@ -79,7 +79,8 @@ def load_invoice(engine: Engine, number: int) -> Invoice | None:
 
 def kept_pdf(engine: Engine, number: int) -> bytes | None:
     with engine.begin() as db:
-        return db.scalar(select(schema.invoice_pdfs.c.pdf).filter_by(number=number))
+        pdf: bytes | None = db.scalar(select(schema.invoice_pdfs.c.pdf).filter_by(number=number))
+    return pdf
 
 
 def keep_pdf(engine: Engine, number: int, pdf: bytes) -> bytes:

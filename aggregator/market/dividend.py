@@ -37,7 +37,8 @@ def month_before(month: str) -> str:
 def added(first: Amounts, second: Amounts) -> Amounts:
     """The shorter is from before some households came."""
     shorter, longer = sorted((first, second), key=len)
-    return longer + np.pad(shorter, (0, len(longer) - len(shorter)))
+    total: Amounts = longer + np.pad(shorter, (0, len(longer) - len(shorter)))
+    return total
 
 
 def implied_margins(prices: Amounts, curve: CostCurve, most_units: int) -> Amounts:
