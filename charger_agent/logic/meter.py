@@ -82,7 +82,7 @@ class MeterGuard(Struct):
         if -LATE_REPLY_WH < step < 0 and raw_wh > -step:
             return None
         recently = now <= self.flowed_at + UNWATCHED_SECONDS
-        if not 0 <= step <= self.budget_wh + COARSEST_STEP_WH * recently:
+        if not 0 <= step <= self.budget_wh + (COARSEST_STEP_WH if recently else 0):
             if (doubt := self._confirmed_reset(now, raw_wh)) is None:
                 return None
             self.dropped_wh += doubt.first_wh + self.offset_wh - last_wh
@@ -128,14 +128,16 @@ class MeterGuard(Struct):
         if self.doubt and self.raw_wh is not None:
             dropped += self.doubt.first_wh - self.raw_wh
         possible = dropped <= FASTEST_WATTS * seconds / 3600
-        wh = round(max(self.unread_wh, dropped * possible))
+        wh = round(max(self.unread_wh, dropped if possible else 0))
         return wh if wh > NOTABLE_WH else 0
 
     def _allow_for_time(self, now: float, watts: float, most_watts: float) -> float:
         hours = max(0, now - self.looked_at) / 3600
         most = LEEWAY * max(most_watts, self.watts)
         unwatched = self.restarted or now - self.looked_at > UNWATCHED_SECONDS
-        gain = hours * (FASTEST_WATTS if unwatched else most) + UNTIMED_WH * self.restarted
+        gain = hours * (FASTEST_WATTS if unwatched else most) + (
+            UNTIMED_WH if self.restarted else 0
+        )
         self.restarted = False
         self.budget_wh += gain
         if watts:

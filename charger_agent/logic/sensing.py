@@ -66,7 +66,7 @@ class Senses(Struct):
         elif wh != self.counter[1]:
             seconds, step = max(1, at - self.counter[0]), wh - self.counter[1]
             plausible = 3 * IDLE_WATTS < 3600 * step / seconds <= 2 * FASTEST_WATTS
-            self.counter, self.rises = (at, wh), (self.rises + 1) * plausible
+            self.counter, self.rises = (at, wh), self.rises + 1 if plausible else 0
             if self.rises >= RISES:
                 self.rising_until = at + min(UNWATCHED_SECONDS, max(SETTLE_SECONDS, 2 * seconds))
                 guard.allow_for(wh)

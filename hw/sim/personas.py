@@ -55,7 +55,7 @@ class Persona:
 
     @property
     def _offered(self) -> float:
-        return self.box.limit_amps * self.box.enabled
+        return self.box.limit_amps if self.box.enabled else 0
 
 
 class Sdm120(Persona):
