@@ -135,9 +135,9 @@ class MeterGuard(Struct):
         hours = max(0, now - self.looked_at) / 3600
         most = LEEWAY * max(most_watts, self.watts)
         unwatched = self.restarted or now - self.looked_at > UNWATCHED_SECONDS
-        gain = hours * (FASTEST_WATTS if unwatched else most) + (
-            UNTIMED_WH if self.restarted else 0
-        )
+        gain = hours * (FASTEST_WATTS if unwatched else most)
+        if self.restarted:
+            gain += UNTIMED_WH
         self.restarted = False
         self.budget_wh += gain
         if watts:

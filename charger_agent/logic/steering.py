@@ -34,7 +34,7 @@ def power_of(
         shown = car.amps * (car.watts_per_amp or 0) or math.inf
         watts = min(offered, home.most_watts, car.watts or shown)
         # The box may ignore its limit.
-    offered = home.wiring.watts(home.wiring.max_amps) if asking else 0.0
+        offered = home.wiring.watts(home.wiring.max_amps) if asking else 0.0
     watts = min(watts, FASTEST_WATTS) if watts > IDLE_WATTS else 0
     return watts, max(watts, offered)
 
