@@ -95,8 +95,9 @@ def _check_cap(kw: float | None, rate: int | None) -> None:
 def revoke(name: str, path: SettingsFile = DEFAULT_SETTINGS) -> None:
     """End a charger's credentials. A running aggregator stops listening within a second."""
     settings, engine = with_ledger(path)
-    enrolment.revoke(settings, engine, enrolment.plain_name(name))
-    print("Revoked. If it has a session open, `settle` bills that from its last readings.")
+    enrolment.revoke(settings, engine, plain := enrolment.plain_name(name))
+    print("Revoked. The running aggregator bills any open session from its last readings.")
+    print(f"See `bills --charger {plain}`, or `settle` if its readings are held.")
 
 
 def certificates(

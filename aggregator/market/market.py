@@ -31,7 +31,7 @@ from aggregator.market.plans import BEYOND_SECONDS
 from aggregator.market.prices import PriceList
 from aggregator.market.register import Register
 from aggregator.market.rules import CostSource, Enrolment, Rules
-from aggregator.market.session import MarketSession
+from aggregator.market.session import MarketSession, Phase
 from aggregator.market.settlement import Settle, closed
 from aggregator.mechanism import CostCurve, Ratchet
 from protocol.messages import (
@@ -101,6 +101,7 @@ class Market:
         self._planner = Planner(rules.terms, self._prices, self._street, self._register.guard)
         self._households: tuple[tuple[str | None, int], ...] = ()
         self._departed: tuple[str, ...] = ()
+        self._revoked: list[MarketSession] = []
         self._earnings = Earnings(self.ratchet, state.dividends)
         for session in self.sessions():
             with self._register.guard(session):
@@ -150,9 +151,23 @@ class Market:
         if departed != self._departed:
             self._departed, self._households = departed, ()  # So the next gate records both.
         self._register.changes.ratchet = self.ratchet
-        for session in self.sessions():
-            if session.live and session.charger not in chargers:
+        self._revoked = [each for each in self.sessions() if each.charger not in chargers]
+        for session in self._revoked:
+            if session.live:
                 self._intake.supersede(session)
+
+    def settle_revoked(self, now: float) -> None:
+        """Bill what revoked chargers left open. Impossible readings wait for the operator."""
+        self.advance(now)
+        revoked, self._revoked = self._revoked, []
+        for session in (each for each in revoked if each.bill is None):
+            with self._register.guard(session):
+                if session.held:
+                    session.become(Phase.HELD)
+                    self._register.changed(session)
+                else:
+                    metering = closed(session.metering, int(now))
+                    self._intake.settle(session, metering, "after its charger was revoked")
 
     def settle(self, now: float, order: Settle) -> None:
         self.advance(now)

@@ -81,6 +81,7 @@ class Desk:
         market.advance(now)
         for order in orders:
             market.settle(now, order)
+        market.settle_revoked(now)
         market.lower_limit(now, self.lower_limit)
         market.lend(now)
         changes = market.take_changes()
