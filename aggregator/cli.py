@@ -4,6 +4,7 @@ from aggregator.commands import access, invoices, money, storage, supply
 from aggregator.commands.common import DEFAULT_SETTINGS, SettingsFile
 from aggregator.commands.init import init
 from aggregator.commands.limit import limit
+from aggregator.commands.verify import verify
 from aggregator.daemon import AggregatorDaemon
 from aggregator.settings import AggregatorSettings
 from protocol.parsing import InputError
@@ -31,7 +32,7 @@ for panel, commands in {
     "Running": (init, serve, limit),
     "Access": (access.enroll, access.revoke, access.certificates, access.password),
     "Prices": (supply.prices, supply.costs),
-    "Money": (money.bills, money.dividends, money.settle, money.correct, money.verify),
+    "Money": (money.bills, money.dividends, money.settle, money.correct, verify),
     "Invoices": (invoices.customer, invoices.invoice),
     "Ledger": (storage.backup, storage.restore, storage.move_ledger),
 }.items():

@@ -1,4 +1,4 @@
-"""`bills`, `dividends`, `settle`, `correct` and `verify`."""
+"""`bills`, `dividends`, `settle` and `correct`."""
 
 import sys
 from datetime import UTC, datetime
@@ -32,7 +32,6 @@ from aggregator.ledger.orders import order_settlement
 from aggregator.market.legs import leaves_at
 from aggregator.market.session import MarketSession
 from aggregator.market.settlement import Settle
-from aggregator.verification.history import Verifier
 from protocol.messages import LONGEST_SENTENCE, Correction
 from protocol.money import Amount, round_to_minor_unit, show
 from protocol.parsing import InputError
@@ -196,21 +195,3 @@ def correct(
         add_correction(db, issued.market, issued.charger, entry)
     before, after = (show(issued.due + more, currency) for more in (0, rounded))
     print(f"The bill of {issued.charger} came to {before} {currency}, and now comes to {after}.")
-
-
-def verify(path: SettingsFile = DEFAULT_SETTINGS, since: Since = None) -> None:
-    """Recompute prices, bills and dividends from the stored reports, and name any difference."""
-    settings, engine = with_ledger_to_read(path)
-    differences = 0
-    for market in settings.markets:
-        verifier = Verifier(
-            engine, market.name, market.terms, midnight(since, market.timezone) or 0
-        )
-        before = differences
-        for difference in verifier.differences():
-            print(printable(f"{market.name}: {difference}"))
-            differences += 1
-        checked = f"{verifier.bills} bills, {verifier.prices} prices"
-        checked += f", {verifier.dividends} dividends" if verifier.dividends else ""
-        print(f"{market.name}: {checked}, {differences - before} differences")
-    raise typer.Exit(differences > 0)

@@ -1,7 +1,7 @@
 """Work every price, bill and dividend out again from the stored reports and costs."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -36,7 +36,8 @@ class Verifier:
     prices: int = 0
     dividends: int = 0
 
-    def differences(self) -> Iterator[str]:
+    def differences(self, progress: Callable[[float], None] = lambda share: None) -> Iterator[str]:
+        """`progress` is told the share of the gates that has been replayed."""
         # A price depends on the gates of one horizon before it, and those on a week of reports.
         lead = KEEP_DAYS * self.terms.slots_per_day
         first = self.terms.slot_at(self.since) - lead
@@ -65,6 +66,7 @@ class Verifier:
                     by_slot[each.slot].append((row, each.prices))
         try:
             for slot, ratchet, due in self._replay(gates, deque(reports), costs):
+                progress((slot + 1 - gates[0]["slot"]) / len(gates))
                 if slot >= self.terms.slot_at(self.since):
                     self.dividends += int((due > 0).sum())
                 yield from paid.of_slot(slot, due)

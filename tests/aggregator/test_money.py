@@ -1,10 +1,12 @@
 """`settle`, `correct` and `verify`, on a ledger that a desk has filled."""
 
 import json
+import re
 import sqlite3
 
 import pytest
 from msgspec.structs import replace
+from structlog.testing import capture_logs
 
 from aggregator.ledger.bills import find_bills
 from aggregator.ledger.database import open_database
@@ -93,6 +95,36 @@ def test_an_impossible_reading_is_held_and_not_billed(street):
     assert [each.bill.billed_wh for each in street.bills()] == [6000]
 
 
+def test_a_revoked_chargers_session_is_billed_told_of_and_forgotten(street):
+    street.tell(4, 3000)
+    with capture_logs() as logs:
+        street.desk.step(street.market, [], at(4.5), {"home-02": Enrolment("home-02")})
+    (issued,) = street.bills()
+    why = ("settled after its charger was revoked",)
+    assert (issued.charger, issued.bill.billed_wh, issued.differences) == ("home-01", 3000, why)
+    assert why in [each.get("differences") for each in logs]
+    street.obey(30)
+    assert [each.id for each in street.market.sessions()] == ["s2"]
+    assert "0 differences" in street.run("verify")
+
+
+def test_a_charger_that_was_revoked_while_nothing_ran_is_billed_at_the_start(street):
+    street.tell(4, 3000)
+    street.market = street.desk.open(at(5), {"home-02": Enrolment("home-02")})
+    street.obey(5)
+    assert [each.bill.billed_wh for each in street.bills()] == [3000]
+
+
+def test_a_revoked_chargers_impossible_reading_is_held(street):
+    street.tell(4, 900_000)
+    street.desk.step(street.market, [], at(4.5), {"home-02": Enrolment("home-02")})
+    assert street.bills() == []
+    assert "held: its meter claims" in street.run("settle")
+    street.run("settle", "s1", "--kwh", 6)
+    street.obey(5)
+    assert [each.bill.billed_wh for each in street.bills()] == [6000]
+
+
 def test_a_correction_is_a_new_entry(street):
     street.tell(6, 6000, left=True)
     (before,) = street.bills()
@@ -111,6 +143,18 @@ def test_verify_passes_a_true_ledger_and_names_a_false_one(street):
     with sqlite3.connect(street.path) as db:
         db.execute("UPDATE bills SET total = total + 1000000")
     assert "home-01, session s1: its total is" in street.run("verify", status=1)
+
+
+def test_verify_checks_the_last_week_of_bills_unless_told_otherwise(street):
+    street.tell(6, 6000, left=True)
+    assert "--all" not in street.run("verify")
+    street.tell(9 * 24, 3000, left=True, charger="home-02")
+    recent = fairplug("aggregator", "verify", "-s", street.file)
+    assert re.fullmatch(r"street: 1 bills, .* 0 differences\n", recent.stdout)
+    assert re.search(r"checking from [\d-]+ on. --all .*100%", recent.stderr, re.DOTALL)
+    assert "2 bills" in street.run("verify", "--all")
+    assert "2 bills" in street.run("verify", "--since", "2000-01-01")
+    assert "not both" in street.run("verify", "--all", "--since", "2000-01-01", status=2)
 
 
 @pytest.mark.parametrize(
