@@ -26,6 +26,7 @@ from simulation.audit.live.faults import LIVE_FAULTS
 from simulation.audit.report import audit_line, audit_text
 from simulation.audit.search import Subject, batches, combined, try_batch
 from simulation.bench import charger
+from simulation.clock_command import clock
 from simulation.demo.cast import cast_for, local_zone
 from simulation.demo.day import headless_day, watched_days
 from simulation.demo.rough_day import rough_day
@@ -156,6 +157,7 @@ app.command()(play)
 app.command()(replay)
 app.command()(sessions)
 app.command()(charger)
+app.command()(clock)
 
 
 def _read_prices(file: Path, options: ReadOptions) -> PriceSeries:
