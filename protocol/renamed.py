@@ -63,6 +63,7 @@ NAMES: dict[str, dict[str, str]] = {
     },
     "service.web.site": {"MOST_FAILURES": "MAX_FAILURES"},
     "service.yaml_tree": {"MOST_NODES": "MAX_NODES"},
+    "simulation.cli": {"MOST_HOMES": "MAX_HOMES"},
     "simulation.demo.screen": {"MOST_ROWS": "MAX_ROWS"},
     "simulation.replay.session_log": {"MOST_KWH": "MAX_KWH", "MOST_SESSIONS": "MAX_SESSIONS"},
     "simulation.scenario_file": {

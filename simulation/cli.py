@@ -41,7 +41,7 @@ from simulation.study import experiment
 
 __all__ = ["app"]
 
-MOST_HOMES = 100
+MAX_HOMES = 100
 """Each home holds about ten files and sockets open, and a process is often allowed 1,024."""
 
 _FAULTS_HELP = f"{', '.join(FAULTS)}; with --live: {', '.join(LIVE_FAULTS)}"
@@ -112,7 +112,7 @@ def study(
 
 @app.command()
 def demo(
-    homes: Annotated[int, typer.Option(min=1, max=MOST_HOMES)] = 12,
+    homes: Annotated[int, typer.Option(min=1, max=MAX_HOMES)] = 12,
     seed: Annotated[int, typer.Option(help="Chooses the cars and their drivers.")] = 1,
     prices: Annotated[Path | None, typer.Option(help="Start on this file's first day.")] = None,
     column: price_flags.Column = None,
