@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test lint lock clean
+.PHONY: demo test lint deb lock clean
 
 demo: $(READY)
 	$(BIN)/fairplug-sim demo
@@ -15,6 +15,9 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+deb: $(READY)
+	deploy/deb/build.sh $(ARCH)
 
 $(READY): pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Fairplug needs Python 3.11 or later: try make PYTHON=python3.12")'

@@ -187,6 +187,9 @@ settings=$data/agent.yaml
 unit=$root/etc/systemd/system/fairplug-agent.service
 command=$root/usr/local/bin/fairplug-agent
 
+[[ ! -e $root/usr/lib/fairplug-agent/prepare.py ]] ||
+    fail "the package fairplug-agent is installed: upgrade or remove it with apt"
+
 case $1 in
 install)
     [[ -f $2 && -r $2 ]] || fail "$2 is not a file that can be read"
