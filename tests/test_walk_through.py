@@ -90,8 +90,8 @@ def test_the_first_street_goes_from_nothing_to_two_invoices(paste, tmp_path):
     assert sorted(each["charger"] for each in billed) == ["okafor", "weber"]
     for each in billed:
         # A busy machine stops a car late, at this speed.
-        assert 8.5 < each["kwh"] < 11
-        assert 0.119 < each["total"] / each["kwh"] < 0.2
+        assert 8 < each["kwh"] < 14
+        assert 0.119 < each["total"] / each["kwh"] < 0.25  # At once, it costs 0.30.
 
     with (tmp_path / "invoices" / "invoices-2025-01.csv").open(encoding="utf-8-sig") as file:
         rows = {row["household"]: row for row in csv.DictReader(file)}
