@@ -35,8 +35,9 @@ def verify(
     differences = 0
     for market in settings.markets:
         name, zone = market.name, market.timezone
-        start = 0 if everything else midnight(since, zone)
-        if start is None and (start := recent_start(engine, name, market.terms, zone)):
+        if since or everything:
+            start = midnight(since, zone) or 0
+        elif start := recent_start(engine, name, market.terms, zone):
             day = datetime.fromtimestamp(start, zone).date()
             complain(f"{name}: checking from {day} on. --all checks the whole history.", "note")
         differences += _report(Verifier(engine, name, market.terms, start))
