@@ -58,6 +58,8 @@ class SessionLog:
     def omissions(self) -> list[str]:
         return [
             f"Left out {len(lines)} rows, from line {lines[0]}. {why}."
+            if len(lines) > 1
+            else f"Left out line {lines[0]}. {why}."
             for why, lines in self.left_out.items()
         ]
 
