@@ -55,7 +55,7 @@ class Night:
             name: HomeSetup(Home([HABIT], UTC, kind.wiring, street_has_limit=limited))
             for name, kind in self._kinds.items()
         }
-        # No power is lent over a link that loses most round trips, so half of these have a good one.
+        # Little is lent over a link that loses most round trips, so half of these have a good one.
         self._lossy = not limited or chance.random() < 0.5
         # Its own generator, so that a seed's faults do not depend on how much is said.
         self._luck = random.Random(chance.random())

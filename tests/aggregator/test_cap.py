@@ -126,7 +126,7 @@ def two_nights(old_kw, new_kw, leaves):
         world.plug_in("a", 24.5, steady_car(11.04, 3))
     else:
         world.run_until(8)
-        house.home.ask(driver.need(kwh=9))
+        house.home.ask(driver.need(kwh=18))  # Counted from the plug-in.
     world.unplug("a", 31)
     return world.street.bills(), house.home.power
 

@@ -26,7 +26,7 @@ def run_warm(name, argv):
         parent = subprocess.Popen([sys.executable, "-P", __file__, PACKAGES[name]], **pipes)
     with tempfile.TemporaryDirectory() as folder:
         outputs = [Path(folder) / each for each in ("out", "err")]
-        order = [argv, os.getcwd(), dict(os.environ), list(map(str, outputs))]
+        order = [argv, str(Path.cwd()), dict(os.environ), list(map(str, outputs))]
         print(json.dumps(order), file=parent.stdin, flush=True)
         status = int(parent.stdout.readline())
         _idle[name].put(parent)
