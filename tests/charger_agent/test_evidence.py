@@ -105,7 +105,10 @@ def test_readings_queued_in_an_outage_are_billed(unplugged, silence):
     world.run_until(0.92)
     box, queue = home.wallbox, []
     desk = home.home.process.desk
-    cycle, desk.cycle = desk.cycle, lambda wall, _, *rest: cycle(wall, None, *rest) or command
+    cycle, desk.cycle = (
+        desk.cycle,
+        lambda wall, _, *rest, **more: cycle(wall, None, *rest, **more) or command,
+    )
     command = home.agent.observe(world.now, box.state, home.read(box))
     queue.append(MeterReading(box.shown_wh, box.power_w, world.now))
     for step in range(1, 19):
