@@ -12,6 +12,8 @@ CATCH_UP_SECONDS = 120
 """How long into the next slot a car has to make up a target, before that is planned again."""
 DEADLINE_MARGIN_SECONDS = 120
 """Charging aims to end this long before the leaving time, as cars are slow to start."""
+CROWDED_MARGIN_SECONDS = 600
+"""Under a limit: others may need their turn, and a restart can hold back a lease for this long."""
 
 Money = Annotated[int, Meta(ge=-LARGEST, le=LARGEST)]
 Currency = Annotated[str, Meta(pattern=r"^[A-Z]{3}\Z", description="three capitals, such as EUR")]

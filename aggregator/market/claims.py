@@ -15,7 +15,7 @@ from aggregator.market.session import MarketSession
 from aggregator.mechanism.energy_schedule import Block, Job
 from protocol.menu import Offer, Shared, after, foot_of_menu, ladder, menu, sold
 from protocol.messages import Demand, Leg
-from protocol.terms import DEADLINE_MARGIN_SECONDS, Terms
+from protocol.terms import CROWDED_MARGIN_SECONDS, DEADLINE_MARGIN_SECONDS, Terms
 
 
 @dataclass(slots=True)
@@ -104,7 +104,9 @@ def claim_for(
         slot: leg.from_wh + sold(offers.through(slot, need), demands)
         for slot in range(terms.slot_at(begin), fixed_through)
     } | {fixed_through: ceiling}
-    end = _planned_end(session, begin, leg.end, promise - done, watts)
+    crowded = prices.limit_watts(terms.slot_up_to(leg.end)) is not None
+    margin = CROWDED_MARGIN_SECONDS if crowded else DEADLINE_MARGIN_SECONDS
+    end = _planned_end(session, begin, leg.end, promise - done, watts, margin)
     slots = terms.slots_between(begin, end)
     room = dict.fromkeys(slots, watts * terms.slot_seconds // 3600)
     for slot in (slots[0], slots[-1]) if slots else ():
@@ -145,12 +147,14 @@ def claim_for(
     )
 
 
-def _planned_end(session: MarketSession, begin: int, leave_at: int, wh: int, watts: int) -> int:
+def _planned_end(
+    session: MarketSession, begin: int, leave_at: int, wh: int, watts: int, margin: int
+) -> int:
     """A margin before the leaving time, where the energy leaves one."""
     spare = leave_at - begin - -(-3600 * wh // max(1, watts))
     if session.whole_slots or (session.asked and session.asked.overdue and wh <= 0):
         return leave_at
-    return leave_at - max(0, min(spare, DEADLINE_MARGIN_SECONDS))
+    return leave_at - max(0, min(spare, margin))
 
 
 def _overdue(session: MarketSession, done_wh: int) -> Demand | None:

@@ -8,10 +8,9 @@ from charger_agent.logic.command import Command, Moment
 from charger_agent.logic.legs import car_watts
 from charger_agent.logic.session import Reason
 from protocol.messages import Plan, Target
-from protocol.terms import DEADLINE_MARGIN_SECONDS
+from protocol.terms import CROWDED_MARGIN_SECONDS, DEADLINE_MARGIN_SECONDS
 
 START_MARGIN_SECONDS = 20
-CROWDED_MARGIN_SECONDS = 600
 SHORTEST_PAUSE_SECONDS = 300
 STEADY_SECONDS = 60
 """This close to a slot's end, a watt-hour more or less must not move the current."""
@@ -52,7 +51,7 @@ def follow_plan(at: Moment) -> Command | None:
     following = session.target(slot + 1)
     going_on = following is not None and following.wh > target.wh + plan.terms.late_stop_wh
     end = min(plan.terms.start_of(slot + 1), session.plan_ends - DEADLINE_MARGIN_SECONDS)
-    if session.share is not None:  # Others may need their turn, so it leaves nothing to the end.
+    if session.share is not None:
         end = min(end, session.plan_ends - CROWDED_MARGIN_SECONDS)
     missing = target.wh - at.auction_wh
     if not charging:
