@@ -24,7 +24,7 @@ def test_a_night_of_faults_holds_its_limit(seed):
 def test_power_given_away_before_it_is_confirmed_free_is_caught(monkeypatch):
     monkeypatch.setattr(Account, "held", lambda account, *_: account.granted_watts)
     monkeypatch.setattr(lessor, "_affordable", lambda watts, *_: watts)
-    nights = (what_breaks(seed, limited=True) for seed in range(100))
+    nights = (what_breaks(seed, limited=True) for seed in range(34, 134))  # 34 shows it.
     assert any("over the limit" in what for night in nights for what in night)
 
 
