@@ -49,6 +49,15 @@ sed -e 's|/opt/fairplug/current|/usr/lib/fairplug-agent|' \
     "$source/deploy/pi/fairplug-agent.service" |
     install -D -m 644 /dev/stdin "$tree/usr/lib/systemd/system/fairplug-agent.service"
 
+manual=$tree/usr/share/doc/fairplug-agent
+install -D -m 644 -t "$manual" "$source"/docs/*.md
+{
+    echo "This package holds Fairplug's agent and the libraries below. Each library's licence is in"
+    echo "its folder, under /usr/lib/fairplug-agent/lib/python3.*/site-packages."
+    echo
+    find "$libraries" -maxdepth 1 -name '*.dist-info' ! -name 'fairplug-*' -printf '%f\n' | sort
+} >"$manual/copyright"
+
 for script in postinst prerm postrm; do
     install -m 755 "$here/$script.sh" "$tree/DEBIAN/$script"
 done
@@ -60,7 +69,7 @@ Version: $version
 Architecture: $arch
 Maintainer: Fairplug <root@localhost>
 Installed-Size: $(du -sk "$tree/usr" | cut -f1)
-Depends: python3 (>= 3.11), python3 (<< 3.14), python3 (<< 3.12) | python3 (>= 3.13), libc6 (>= 2.36), init-system-helpers, passwd, ca-certificates
+Depends: python3 (>= 3.11), python3 (<< 3.14), python3 (<< 3.12) | python3 (>= 3.13), libc6 (>= 2.36), libgcc-s1, libstdc++6, init-system-helpers, passwd, ca-certificates
 Recommends: python3-lgpio
 Section: net
 Priority: optional

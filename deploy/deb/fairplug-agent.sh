@@ -30,6 +30,14 @@ set_up() {
     echo "Set up. 'sudo fairplug-agent pair' shows the code for the driver's page."
 }
 
+agent='import sys; from charger_agent.__main__ import main; sys.argv[0] = "fairplug-agent"; main()'
+case "$*" in
+--help | --version)
+    "$programs/bin/python" -I -c "$agent" "$1"
+    [ "$1" = --version ] || echo "Run these with sudo. The first step is: fairplug-agent set-up ENROLMENT_FILE"
+    exit
+    ;;
+esac
 [ "$(id -u)" = 0 ] || fail "run this with sudo"
 if [ "${1-}" = set-up ]; then
     case $#:${2-} in
@@ -39,5 +47,4 @@ if [ "${1-}" = set-up ]; then
     exit
 fi
 cd "$data"
-exec runuser -u fairplug -- "$programs/bin/python" -I -c \
-    'import sys; from charger_agent.__main__ import main; sys.argv[0] = "fairplug-agent"; main()' "$@"
+exec runuser -u fairplug -- "$programs/bin/python" -I -c "$agent" "$@"
