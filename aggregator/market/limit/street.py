@@ -62,14 +62,21 @@ class Street:
         return (least * lowered + watts * (seconds - lowered)) // 3600
 
     def set_aside_wh(self, slots: range, begin: int) -> list[int]:
-        """In the rest of each slot, if those who are silent stay so."""
-        terms, horizon, totals = self._terms, self.lessor.horizon, [0] * len(slots)
-        for share, count in self.lessor.silent_shares().items():
-            for index, slot in enumerate(slots):
-                start, end = max(begin, terms.start_of(slot)), terms.start_of(slot + 1)
-                for at in range(start, end, SAMPLE_SECONDS):
-                    watts = count * share.most_between(at, at + SAMPLE_SECONDS + horizon)
-                    totals[index] += watts * min(SAMPLE_SECONDS, end - at) // 3600
+        """In the rest of each slot, if those who are silent stay so.
+
+        Their turns count at their peak: a car cannot always make up for a turn in the time between.
+        """
+        terms, span = self._terms, SAMPLE_SECONDS + self.lessor.horizon
+        if not (shares := self.lessor.silent_shares().items()):
+            return [0] * len(slots)
+        totals = []
+        for slot in slots:
+            start, end = max(begin, terms.start_of(slot)), terms.start_of(slot + 1)
+            watts = (
+                sum(count * share.most_between(at, at + span) for share, count in shares)
+                for at in range(start, end, SAMPLE_SECONDS)
+            )
+            totals.append(max(watts, default=0) * (end - start) // 3600)
         return totals
 
     def _lowest_watts(self, slot: int) -> int | None:
