@@ -41,6 +41,7 @@ NAMES: dict[str, dict[str, str]] = {
         "MOST_MEMORY": "MAX_MEMORY",
         "MOST_CPU_SECONDS": "MAX_CPU_SECONDS",
     },
+    "aggregator.tables.times": {"zone_in": "aggregator.tables.zones.zone_in"},
     "benchmarks.agent": {
         "MOST_MB": "MAX_MB",
         "MOST_CORE_SHARE": "MAX_CORE_SHARE",

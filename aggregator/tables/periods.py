@@ -26,8 +26,8 @@ from aggregator.tables.times import (
     in_sequence,
     moments,
     near_clock_change,
-    zone_in,
 )
+from aggregator.tables.zones import zone_in
 from protocol.parsing import InputError
 
 JITTER_SECONDS = 5

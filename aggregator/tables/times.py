@@ -4,28 +4,15 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta, timezone, tzinfo
+from datetime import datetime, timedelta, tzinfo
 from functools import lru_cache
 from itertools import pairwise
 from typing import Literal
-from zoneinfo import ZoneInfo
 
 from aggregator.tables.stamps import DAY, DateOrder, Stamp, date_part, parse_date, show_wall
-from aggregator.tables.table import Table, fold, words
+from aggregator.tables.table import Table
 from protocol.parsing import InputError
 
-_ZONE_WORDS = {
-    "cet": "Europe/Brussels",
-    "cest": "Europe/Brussels",
-    "mez": "Europe/Berlin",
-    "dk": "Europe/Copenhagen",
-    "eet": "Europe/Helsinki",
-    "wet": "Europe/Lisbon",
-    "bst": "Europe/London",
-    "jst": "Asia/Tokyo",
-    "utc": "UTC",
-    "gmt": "UTC",
-}
 _EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001  A clock's reading has no zone.
 
 Marks = Literal["starts", "ends", "changes"]
@@ -42,16 +29,6 @@ class TimeHints:
     """For times that neither carry an offset nor have a zone in their heading."""
     order: DateOrder | None = None
     marks: Marks = "starts"
-
-
-def zone_in(heading: str) -> tzinfo | None:
-    if "local" in words(heading) or re.search(r"[-+]\d+ ?/", heading):
-        return None  # Such as "UTC+1/+2", which many zones fit.
-    if fixed := re.search(r"(?:utc|gmt) ?([-+])(0?\d|1[0-4])(?::?([03]0))?\b", fold(heading)):
-        size = timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0))
-        return timezone(size if fixed[1] == "+" else -size)
-    found = words(heading) | set(re.findall("utc$|(?<=^hour)dk$|(?<=^time)dk$", fold(heading)))
-    return next((ZoneInfo(zone) for word, zone in _ZONE_WORDS.items() if word in found), None)
 
 
 def date_order(table: Table, texts: Sequence[str], given: DateOrder | None) -> DateOrder:

@@ -6,14 +6,18 @@ from dataclasses import dataclass
 from aggregator.tables.stamps import has_clock
 from aggregator.tables.table import Table, fold
 from aggregator.tables.time_columns import clock_columns, stamp_columns
+from aggregator.tables.zones import ZONE_HEADING
 from protocol.parsing import InputError
 
 _IN = re.compile(r"plug.?in|start|arriv|(?<!dis)connect|begin|début|from|\b(in|von)\b")
 _OUT = re.compile(r"plug.?out|unplug|end|stop|depart|disconnect|\b(to|out|fin|bis)\b")
 _DURATION = re.compile(r"duration|dauer|durée|duur|dwell|elapsed|hh:mm:ss|(total|connected).?time")
 _CHARGING = re.compile(r"charging|charge.?(time|dur)|idle|lade")
-_ZONE = re.compile(r"time.?zone|zeitzone|fuseau|(\b|_)tz\b|utc.?offset|^zone$")
+_ZONE = re.compile(rf"{ZONE_HEADING}|^zone$")
 _ENERGY = re.compile(r"^(?!.*(cost|price|/ ?kwh|per.kwh)).*(kwh|[eé]nerg|\bwh\b)")
+_COUNTER = re.compile(
+    r"stand\b|reading|index|meter.*(start|begin|end|stop)|(start|end|stop).*meter"
+)
 _DRIVER = re.compile(r"(user|driver|household|customer|home|vehicle|car|charger).?(id|name)?")
 
 
@@ -89,9 +93,12 @@ def find_log_columns(
     else:
         end = when(plug_out, _OUT, "--plug-out", ends)
     rest = [column for column in others if column not in start.columns + end.columns]
-    drivers = (column for column in rest if _DRIVER.fullmatch(fold(table.headings[column])))
+    drivers = [column for column in rest if _DRIVER.fullmatch(fold(table.headings[column]))]
+    if not energy:  # A meter's readings are in kWh too.
+        amounts = [c for c in _hinted(table, rest, _ENERGY) if not _hinted(table, [c], _COUNTER)]
+        rest = amounts or rest
     kwh = _choose(table, energy, rest, _ENERGY, "--energy")
-    return LogColumns(start, end, kwh, next(drivers, None))
+    return LogColumns(start, end, kwh, next(iter(drivers), None))
 
 
 def _choose(

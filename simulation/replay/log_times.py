@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from datetime import datetime, timedelta, timezone, tzinfo
+from datetime import datetime, tzinfo
 from decimal import Decimal
-from functools import lru_cache
 
 from aggregator.tables.grid import Row
 from aggregator.tables.numbers import is_number
@@ -13,14 +12,13 @@ from aggregator.tables.stamps import (
     HOUR,
     DateOrder,
     date_part,
-    parse_clock,
     parse_stamp,
     split_range,
 )
-from aggregator.tables.table import DecimalMark, Table, fold, words
-from aggregator.tables.times import date_order, moments, zone_in
+from aggregator.tables.table import DecimalMark, Table, words
+from aggregator.tables.times import date_order, moments
+from aggregator.tables.zones import named_zone, zone_in, zone_in_title
 from protocol.parsing import InputError
-from service.local_time import parse_zone
 from simulation.replay.log_columns import LogColumns, When
 
 _UNITS = dict.fromkeys(("d", "day", "days"), DAY)
@@ -49,6 +47,8 @@ def spans(
     }
     if headed[first] and not last.is_duration and "local" not in words(table.headings[last.time]):
         headed[last] = headed[last] or headed[first]
+    if not headed[first] and first.zone is None:
+        zone = zone_in_title(table) or zone
 
     def read(row: Row, when: When, later: int = 0) -> tuple[int, ...]:
         if (stamp := parse_stamp(_text(row, when), order)) is None:
@@ -81,24 +81,12 @@ def _zone_of(row: Row, column: int, usual: tzinfo, wall: int) -> tzinfo:
     # CST and IST each name several zones. The user's own settles which.
     if (name := row.cell(column)) in ("", datetime.fromtimestamp(wall, usual).tzname()):
         return usual
-    if (zone := _named_zone(name)) is None:
+    if (zone := named_zone(name)) is None:
         raise InputError(
             f"line {row.line}: the time zone {name[:40]!r} is unknown: write it as Europe/Oslo or"
             " +01:00, or delete the column and give --timezone"
         )
     return zone
-
-
-@lru_cache(maxsize=256)
-def _named_zone(name: str) -> tzinfo | None:
-    clock = parse_clock(f"00:00 {fold(name)}")
-    # Programs write CET for the zone, summer included.
-    if clock and clock.offset is not None and name not in ("CET", "EET", "WET"):
-        return timezone(timedelta(seconds=clock.offset))
-    try:
-        return parse_zone(name)
-    except ValueError:
-        return None
 
 
 def _durations(table: Table, column: int, decimal: DecimalMark | None) -> list[int | None]:

@@ -115,3 +115,21 @@ def test_the_command_shows_a_log_in_json(tmp_path):
         }
     ]
     assert "Plug-out  'disconnectTime'" in fairplug("sim", "sessions", path).stdout
+
+
+def test_a_zone_in_the_title_wins_over_the_users(tmp_path):
+    text = "All times in UTC\nStart;End;kWh\n2025-06-14 18:00;2025-06-15 07:30;9"
+    assert read(tmp_path, text, ZoneInfo("Europe/Oslo")) == NIGHT
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        "Anfangszählerstand (kWh);Endzählerstand (kWh);Energie (kWh)",
+        "Zählerstand Anfang [kWh];Zählerstand Ende [kWh];Energie [kWh]",
+        "Meter at start (Wh);Meter at end (Wh);Consumption (kWh)",
+    ],
+)
+def test_a_meters_readings_are_not_the_energy(tmp_path, headings):
+    text = f"Start;End;{headings}\n2025-06-14 18:00;2025-06-15 07:30;100;109;9"
+    assert read(tmp_path, text) == NIGHT

@@ -93,9 +93,10 @@ class Feed:
                 yield self._checked(file)
 
     def _checked(self, file: PriceFile) -> PriceSeries:
-        if file.series.currency not in (None, self._currency):
+        fitting = (file.series.currency,) if file.series.currency else file.unit.among
+        if fitting and self._currency not in fitting:
             raise InputError(
-                f"currency is {self._currency}, but prices are in {file.series.currency}"
+                f"currency is {self._currency}, but prices are in {' or '.join(fitting)}"
             )
         for note in file.notes:
             self._note(flags_as_settings(note, "prices."))

@@ -16,6 +16,7 @@ from aggregator.tables.stamps import DateOrder
 from aggregator.tables.table import DecimalMark, Table, fold
 from aggregator.tables.time_columns import find_time_columns
 from aggregator.tables.times import TimeHints
+from aggregator.tables.zones import zone_in, zone_in_column, zone_in_title
 from protocol.parsing import InputError
 from service.local_time import show_time
 
@@ -54,9 +55,9 @@ def interpret(table: Table, options: ReadOptions) -> PriceFile:
     column, name = choose_series(table, times, options.column, publisher)
     unit = take_price_unit(table, column, publisher, options.unit)
     numbers = table.numbers(column, options.decimal)
-    hints = TimeHints(
-        publisher.zone or options.zone, options.date_order or publisher.order, publisher.marks
-    )
+    zone = publisher.zone or zone_in(table.headings[times.start]) or zone_in_column(table)
+    zone = zone or zone_in_title(table) or options.zone
+    hints = TimeHints(zone, options.date_order or publisher.order, publisher.marks)
     periods = read_periods(table, times, hints, numbers)
     if publisher.marks == "changes":
         periods = replace(periods, ends=[end or OPEN_END for end in periods.ends])
@@ -73,6 +74,8 @@ def interpret(table: Table, options: ReadOptions) -> PriceFile:
     ]
     if (more := len(series.gaps) - MAX_GAPS_LISTED) > 0:
         notes.append(f"There are {more} more gaps.")
+    if series.gaps and not any(periods.ends) and len(series.gaps) > len(series.intervals) / 4:
+        notes.append("If each price holds until the next row, add a column `end`.")
     if any(start and start >= series.intervals[-1].end for start in periods.starts):
         notes.append(f"Prices from {_utc(series.intervals[-1].end)} on are not published yet.")
     if any(start and start < series.intervals[0].start for start in periods.starts):

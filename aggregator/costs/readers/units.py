@@ -1,7 +1,7 @@
 """What a price is for, and in which money: EUR/MWh, p/kWh, 円/kWh and the like."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 
 from aggregator.tables.numbers import CURRENCY_CODES
@@ -21,6 +21,11 @@ _MAIN_PER_ENERGY = re.compile(
 _ASIDE = re.compile(r"\b[A-Z]{1,2}\b(?![€£$])|\d ?[^\W\d_]+")
 """An area's code, or an amount: "Price GR (EUR/kWh) with a fee of 2 ct" is in euros."""
 _MAIN_UNITS = {"kr", "kroner", "kronor", "zł", "kč", "dollars"}
+_COINS = {
+    "[øöo]re|kr|kron[eo]r": ("DKK", "ISK", "NOK", "SEK"),
+    "rp|rappen": ("CHF",),
+    "gr|grosz[ey]?|zł": ("PLN",),
+}
 _NOT_HUNDREDTHS = {"price", "preis", "pris", "prijs", "prix", "cost", "rate", "currency"}
 
 
@@ -31,11 +36,14 @@ class Unit:
     energy: str | None = None
     hundredths: bool | None = None
     currency: str | None = None
+    among: tuple[str, ...] = field(default=(), compare=False)
+    """With no currency, those that have a coin of this name."""
 
     def __or__(self, other: "Unit") -> "Unit":
         """This one, with its unknown parts from `other`."""
         hundredths = other.hundredths if self.hundredths is None else self.hundredths
-        return Unit(self.energy or other.energy, hundredths, self.currency or other.currency)
+        currency, among = self.currency or other.currency, self.among or other.among
+        return Unit(self.energy or other.energy, hundredths, currency, among)
 
     def contradicts(self, other: "Unit") -> bool:
         return self | other != other | self
@@ -62,10 +70,11 @@ def unit_in(text: str) -> Unit:
     # A lone letter is money only beside a unit of energy: "Tariff C" is not cents.
     elif energy is None and not re.search(r"^[pc]$|[(\[][pc][)\]]", folded):
         small = found - {"p", "c"}
+    among = next((v for k, v in _COINS.items() if any(re.fullmatch(k, w) for w in small)), ())
     if small & _PENCE or any(map(_HUNDREDTHS.fullmatch, small)) or "¢" in folded:
-        return Unit(energy or "kWh", True, "GBP" if small & _PENCE else currency)
+        return Unit(energy or "kWh", True, "GBP" if small & _PENCE else currency, among)
     if currency or found & _MAIN_UNITS:
-        return Unit(energy, False, currency)
+        return Unit(energy, False, currency, among)
     money = re.search(r"([^\W\d_]+)\.? ?/ ?(?i:[km]wh)", text)
     if money and fold(money[1]) not in _NOT_HUNDREDTHS and not re.fullmatch("[A-Z]{3}", money[1]):
         return Unit()  # It may be a hundredth that we do not know.

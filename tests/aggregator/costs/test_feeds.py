@@ -272,6 +272,9 @@ async def test_a_folder_takes_the_newest_file_and_passes_over_a_bad_one(tmp_path
     [
         ("t,price\n2024-01-01T10:00Z,1", "give `prices.unit`"),
         ("t,p/kWh\n2024-01-01T10:00Z,1", "currency is EUR, but prices are in GBP"),
+        ("t,øre/kWh\n2024-01-01T10:00Z,1", "but prices are in DKK or ISK or NOK or SEK"),
+        ("t,kr/kWh\n2024-01-01T10:00Z,1", "but prices are in DKK or ISK or NOK or SEK"),
+        ("t,Rp./kWh\n2024-01-01T10:00Z,1", "but prices are in CHF"),
     ],
 )
 async def test_a_file_that_cannot_be_used_stops_the_start(tmp_path, text, message):
