@@ -32,6 +32,8 @@ class Item(Struct, frozen=True, kw_only=True):
     """When the car left, or the correction was made."""
     wh: int = 0
     reason: str = ""
+    corrects: int | None = None
+    """The number of the earlier invoice that has a corrected stay."""
 
 
 class Invoice(Struct, frozen=True, kw_only=True):

@@ -50,6 +50,8 @@ class Wording:
         when, what = self._time(item.at), f"{what}: {item.label} ({item.reference})"
         if item.kind == "stay":
             when = f"{self._time(item.plugged_at)} \N{EN DASH} {when}"
+        if item.corrects:
+            what += "\n" + self.words["corrects"].format(item.corrects)
         kwh = format_decimal(Decimal(item.wh) / 1000, "#,##0.000", self._locale) if item.wh else ""
         return when, f"{what}\n{item.reason}", kwh, self._money(item.amount)
 

@@ -23,6 +23,7 @@ _WORDS = {
     "amount": ("Amount with VAT", "Betrag (brutto)", "Montant TTC", "金額(税込)"),
     "stay": ("Charging", "Ladevorgang", "Recharge", "充電"),
     "correction": ("Correction", "Korrektur", "Correction", "訂正"),
+    "corrects": ("For invoice {}", "Zu Rechnung {}", "Sur la facture {}", "請求書 {} の訂正"),
     "dividend": ("Dividend", "Dividende", "Dividende", "配当"),
     "net": ("Net", "Netto", "Total HT", "税抜金額"),
     "vat": ("VAT", "USt.", "TVA", "消費税"),

@@ -47,7 +47,8 @@ def open_stays(engine: Engine, market: str, currency: str, since: int, before: i
 def open_corrections(engine: Engine, market: str, currency: str, since: int, before: int) -> Owed:
     """Of stays that ended before `before`, however late they were made."""
     entries = schema.corrections.c
-    query = select(schema.corrections, _BILLS.household).where(
+    earlier = select(_ITEMS.number).where(*_is_item("stay", schema.corrections)).scalar_subquery()
+    query = select(schema.corrections, _BILLS.household, earlier.label("corrects")).where(
         *(entries[key] == _BILLS[key] for key in ("market", "charger", "session")),
         _BILLS.market == market,
         _BILLS.left_at < before,
@@ -65,6 +66,7 @@ def open_corrections(engine: Engine, market: str, currency: str, since: int, bef
             at=row.at,
             wh=row.wh,
             reason=row.reason,
+            corrects=row.corrects,
         )
         yield row.household, item
 
@@ -86,10 +88,13 @@ def open_dividends(engine: Engine, market: str, currency: str, first: str, last:
 
 
 def _invoiced(kind: str, table: Table, *more: ColumnElement[bool]) -> ColumnElement[bool]:
-    return exists().where(
+    return exists().where(*_is_item(kind, table), *more)
+
+
+def _is_item(kind: str, table: Table) -> tuple[ColumnElement[bool], ...]:
+    return (
         _ITEMS.market == table.c.market,
         _ITEMS.kind == kind,
         _ITEMS.charger == table.c.charger,
         _ITEMS.reference == table.c.session,
-        *more,
     )

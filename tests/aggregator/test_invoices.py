@@ -114,6 +114,8 @@ def test_invoices_add_up_to_the_bills_and_what_is_late_goes_on_the_next(anywhere
         (7, "yilmaz", -MILLION),
     ]
     assert street.month("2024-07").issue() == []
+    credit_note = street.month("2024-06").issued()[-1]
+    assert "For invoice 4" in text_of(pdf_of(street.engine, credit_note))
 
 
 def test_a_run_that_is_cut_short_or_overtaken_loses_and_doubles_no_number(anywhere, monkeypatch):
