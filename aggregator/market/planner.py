@@ -11,13 +11,13 @@ from dataclasses import replace
 from aggregator.market import household, legs
 from aggregator.market.claims import Claim, claim_for
 from aggregator.market.energy import busy_until, expected_wh
-from aggregator.market.limit.reserve import schedule_with_reserve
+from aggregator.market.limit.reserve import Leftover, Stretch, schedule_with_reserve, sure_job
 from aggregator.market.limit.street import Street
 from aggregator.market.plans import issue_plan, targets_for
 from aggregator.market.prices import PriceList
 from aggregator.market.session import MarketSession
 from aggregator.mechanism import Futures, Supply
-from aggregator.mechanism.energy_schedule import NO_LIMIT, Feeder
+from aggregator.mechanism.energy_schedule import NO_LIMIT, Feeder, Job
 from protocol.menu import Shared, cheapest
 from protocol.terms import Terms
 
@@ -116,8 +116,9 @@ class Planner:
         ends = [job.first_slot + len(job.room) for job in jobs]
         ends += [each.departure + 1 for future in futures for each in future]
         slots = range(self._terms.slot_at(begin), max(ends))
-        feeder, set_aside = self._feeder(slots, begin), self._street.set_aside_wh(slots, begin)
-        placed, expected = schedule_with_reserve(feeder, jobs, futures, set_aside)
+        feeder, leftover = self._feeder(slots, begin), self._street.left_by_the_silent(slots, begin)
+        sure = self._sure_jobs(claims, leftover) if leftover else jobs
+        placed, expected = schedule_with_reserve(feeder, jobs, sure, futures, leftover)
         if futures:
             hours = self._terms.slot_seconds / 3600
             self._expected = {s: wh / hours for s, wh in zip(slots, expected, strict=True)}
@@ -131,6 +132,14 @@ class Planner:
             results.append((energy, blocked))
             self.feeder_is_full |= blocked > self._terms.late_stop_wh
         return results
+
+    def _sure_jobs(self, claims: list[Claim], leftover: Leftover) -> list[Job]:
+        jobs = []
+        for claim in claims:
+            stay = Stretch(claim.begin, claim.end, claim.watts)
+            least = self._street.lessor.least_watts(claim.session.charger)
+            jobs += [sure_job(job, leftover, stay, least) for job in claim.jobs]
+        return jobs
 
     def _feeder(self, slots: range, begin: int) -> Feeder:
         terms, curves, tiers, taken, limits = self._terms, [], [], [], []

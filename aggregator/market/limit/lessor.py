@@ -91,6 +91,10 @@ class Lessor:
         pause = size * ROUND_SECONDS_PER_CHARGER if size > SMALL_STREET else 0
         return max(self._due, self._last_round + pause) - self._uptime()
 
+    def least_watts(self, charger: str) -> int:
+        record = self._accounts[charger].record if charger in self._accounts else None
+        return record.wallbox.least_watts if record else 0
+
     def allotment(self, charger: str) -> Allotment:
         return self._allotments.get(charger, NO_LIMIT)
 

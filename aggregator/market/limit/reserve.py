@@ -4,9 +4,10 @@ Whole amps never quite fill a limit, and a silent charger's share is lost. So en
 last part of a slot only when it fits nowhere else.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from operator import add, sub
+from typing import NamedTuple
 
 from aggregator.mechanism import Futures
 from aggregator.mechanism.energy_schedule import (
@@ -17,25 +18,58 @@ from aggregator.mechanism.energy_schedule import (
     Placed,
     schedule_energy,
 )
+from protocol.share import TURN_SECONDS
 
 USABLE = 0.96
 SLICES = 8
 """When not all fits, cars that value their energy alike are served in this many rounds."""
+SPARE_SECONDS = 2 * TURN_SECONDS
+"""The time between turns can be lost to one restart, so the last of it is kept for making up."""
+
+
+class Stretch(NamedTuple):
+    start: int
+    end: int
+    watts: int
+
+
+Leftover = Mapping[int, Sequence[Stretch]]
+"""By slot, what the limit leaves beside the silent chargers' shares. Empty if none is silent."""
+
+
+def sure_job(job: Job, leftover: Leftover, stay: Stretch, least_watts: int) -> Job:
+    """A car cannot go faster between the silent ones' turns, nor charge under its least current."""
+    room, until = list(job.room), stay.end - SPARE_SECONDS
+    for index in range(len(room)):
+        stretches = leftover.get(job.first_slot + index, ())
+        if any(each.watts < max(stay.watts, least_watts) for each in stretches):
+            usable = sum(
+                min(watts, stay.watts) * max(0, min(end, until) - max(start, stay.start))
+                for start, end, watts in stretches
+                if watts >= least_watts
+            )
+            room[index] = min(room[index], usable // 3600)
+    return replace(job, room=room)
 
 
 def schedule_with_reserve(
-    feeder: Feeder, jobs: Sequence[Job], futures: Futures, set_aside_wh: Sequence[int]
+    feeder: Feeder,
+    jobs: Sequence[Job],
+    sure_jobs: Sequence[Job],
+    futures: Futures,
+    leftover: Leftover,
 ) -> tuple[list[Placed], list[int]]:
-    sure = [
-        wh if wh == NO_LIMIT else max(0, int(USABLE * (wh - lost)))
-        for wh, lost in zip(feeder.limit_wh, set_aside_wh, strict=True)
-    ]
+    sure = []
+    for slot, wh in enumerate(feeder.limit_wh, feeder.supply.first_slot):
+        if slot in leftover:
+            wh = sum(watts * (end - start) for start, end, watts in leftover[slot]) // 3600
+        sure.append(wh if wh == NO_LIMIT else int(USABLE * wh))
     cautious = replace(feeder, limit_wh=sure)
-    placed, expected = schedule_energy(cautious, jobs, futures)
+    placed, expected = schedule_energy(cautious, sure_jobs, futures)
     if not any(each.blocked_wh for each in placed):
         return placed, expected
     if len(jobs) > 1:
-        placed, expected = schedule_energy(cautious, jobs, futures, SLICES)
+        placed, expected = schedule_energy(cautious, sure_jobs, futures, SLICES)
 
     short = [index for index, each in enumerate(placed) if each.blocked_wh]
     taken = list(feeder.taken_wh)

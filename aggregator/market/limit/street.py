@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from aggregator.market import legs
 from aggregator.market.limit.account import Record
 from aggregator.market.limit.lessor import Lessor
+from aggregator.market.limit.reserve import Leftover, Stretch
 from aggregator.market.limit.shares import LowerLimit
 from aggregator.market.prices import PriceList
 from aggregator.market.register import Register
@@ -61,23 +62,19 @@ class Street:
         least = min(watts, lower.watts) if lower else watts
         return (least * lowered + watts * (seconds - lowered)) // 3600
 
-    def set_aside_wh(self, slots: range, begin: int) -> list[int]:
-        """In the rest of each slot, if those who are silent stay so.
-
-        Their turns count at their peak: a car cannot always make up for a turn in the time between.
-        """
-        terms, span = self._terms, SAMPLE_SECONDS + self.lessor.horizon
-        if not (shares := self.lessor.silent_shares().items()):
-            return [0] * len(slots)
-        totals = []
-        for slot in slots:
+    def left_by_the_silent(self, slots: range, begin: int) -> Leftover:
+        """From `begin` on, if those who are silent stay so."""
+        terms, span, found = self._terms, SAMPLE_SECONDS + self.lessor.horizon, {}
+        shares = self.lessor.silent_shares().items()
+        for slot in slots if shares else ():
             start, end = max(begin, terms.start_of(slot)), terms.start_of(slot + 1)
-            watts = (
-                sum(count * share.most_between(at, at + span) for share, count in shares)
-                for at in range(start, end, SAMPLE_SECONDS)
-            )
-            totals.append(max(watts, default=0) * (end - start) // 3600)
-        return totals
+            if start < end and (room := self.room_wh(slot, begin)) is not None:
+                found[slot] = []
+                for at in range(start, end, SAMPLE_SECONDS):
+                    aside = sum(count * each.most_between(at, at + span) for each, count in shares)
+                    watts = max(0, 3600 * room // (end - start) - aside)
+                    found[slot].append(Stretch(at, min(end, at + SAMPLE_SECONDS), watts))
+        return found
 
     def _lowest_watts(self, slot: int) -> int | None:
         """Of the coming day, as a charger may need its share at any hour."""
