@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test lint deb lock clean
+.PHONY: demo test lint deb boot lock clean
 
 demo: $(READY)
 	$(BIN)/fairplug-sim demo
@@ -18,6 +18,10 @@ lint: $(READY)
 
 deb: $(READY)
 	deploy/deb/build.sh $(ARCH)
+
+boot: $(READY)
+	deploy/deb/build.sh arm64
+	$(BIN)/python deploy/boot/boot.py $(FLAGS)
 
 $(READY): pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Fairplug needs Python 3.11 or later: try make PYTHON=python3.12")'

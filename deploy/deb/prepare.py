@@ -15,7 +15,9 @@ from service.settings import load_settings
 
 def usable_settings(path: Path) -> AgentSettings:
     settings = load_settings(path, AgentSettings)
-    for file in filter(None, (settings.store, settings.web and settings.web.password_file)):
+    for file in filter(
+        None, (settings.store, settings.web.password_file if settings.web else None)
+    ):
         if file.resolve().parent != path.parent.resolve():
             raise InputError(
                 f"{file}: the service can write only beside its settings, so give a bare name"
