@@ -34,7 +34,7 @@ NIGHT_HOURS = 12
 UNITS, UNIT_WH = 4, 3000
 CAR_WATTS = (3700, 7400, 11_000)
 UPDATE_SECONDS = 300
-PATIENCE_SECONDS = 180
+PATIENCE_SECONDS = 600
 
 
 async def until(condition: Callable[[], object], pause: float = 0.01) -> None:

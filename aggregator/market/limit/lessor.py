@@ -69,6 +69,7 @@ class Lessor:
         self._horizon, self._serial = outlives(0), 0
         self._asked: dict[str, bool] = {}
         self._numbers: dict[str, int] = {}
+        self._silent: Counter[Share] = Counter()
         self._due, self._divide_at = self._opened_at, math.inf
         self.changed: dict[str, Record | None] = {}
         self.power: StreetPower | None = None
@@ -79,7 +80,13 @@ class Lessor:
         return self._horizon
 
     def silent_shares(self) -> Counter[Share]:
-        """Of those who take leases, but have not been heard."""
+        """Of those who take leases, but have not been heard.
+
+        Each plug-in asks, so a large street answers from its last round.
+        """
+        return self._silent if len(self._accounts) > SMALL_STREET else self._count_the_silent()
+
+    def _count_the_silent(self) -> Counter[Share]:
         due = self._uptime() + self._horizon
         silent = (n for n, each in self._accounts.items() if each.record and due >= each.share_at)
         allotments = map(self.allotment, silent)
@@ -174,7 +181,7 @@ class Lessor:
         return now >= self._opened_at + CONFIRM_SECONDS or not any(unheard)
 
     def _release(self, now: float) -> Iterator[tuple[str, Lease]]:
-        self.power = None
+        self.power, self._silent = None, Counter()
         for name, account in self._accounts.items():
             if account.request and account.grants[-1].allotment != NO_LIMIT:
                 yield name, self._lease(name, account.request.number, None, now)
@@ -185,7 +192,7 @@ class Lessor:
         self, now: float, wall: float, limit: int, asked: set[str]
     ) -> Iterator[tuple[str, Lease]]:
         counted, bidders, present, metered, set_aside = {}, {}, [], 0, 0
-        closing = bool(self.silent_shares())
+        self._silent = self._count_the_silent()
         for name, account in self._accounts.items():
             floor, drawing = self._floor(name, account, now, wall)
             counted[name] = max(floor, account.held(now, wall))
@@ -194,7 +201,7 @@ class Lessor:
                 present.append((name, account, account.request, floor))
                 if (want := account.request.want) and now < account.asked_at + LEASE_SECONDS:
                     bidders[name] = Bidder(want, floor, account.running, now - account.since)
-        left, full = dispatch(list(bidders.values()), limit - set_aside, closing)
+        left, full = dispatch(list(bidders.values()), limit - set_aside, bool(self._silent))
 
         free = limit - sum(counted.values())
         present.sort(key=lambda each: -each[2].want.rank if each[2].want else 1)
