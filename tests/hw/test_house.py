@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from datetime import UTC
 
 import pytest
 
@@ -72,67 +73,60 @@ def test_a_car_whose_own_meter_lags_is_not_taken_for_the_house():
     assert guard.limit_w(9, HouseReading(5680), Pilot.C, MeterReading(0, 0)) == math.inf
 
 
-async def test_an_agent_follows_a_topic_and_warns_when_it_falls_silent(tmp_path):
+@contextlib.asynccontextmanager
+async def agent_on_a_topic(folder, house):
+    """Running, with a car plugged in, and a link that can publish the house's load."""
     clock = SteppedClock(MIDNIGHT)
     clock.uptime = clock.now
     box = Wallbox(clock.now)
     box.plug_in(Car())
-    with mosquitto_process(tmp_path) as broker:
-        async with install("tcp keba-p30", box, tmp_path) as found:
-            (file := tmp_path / "agent.yaml").write_text(
+    with mosquitto_process(folder) as broker:
+        async with install("tcp keba-p30", box, folder) as found:
+            (file := folder / "agent.yaml").write_text(
                 f"{{charger: a, store: a.db, timezone: UTC, wallbox: {found.wallbox},"
                 f" broker: {{host: 127.0.0.1, port: {broker.port}}}, debounce_seconds: 0,"
-                " house: {meter: house/grid, fuse_amps: 25, includes_car: false},"
-                " profile: [{by: '07:00', must: {kwh: 6, up_to: 1}}]}"
-            )
-            settings = load_settings(file, AgentSettings)
-            agent, link = AgentDaemon(settings, clock), Link(broker, "test", "x", lambda *_: None)
-
-            def seen(payload, condition):
-                link.publish("house/grid", payload)
-                return condition()
-
-            async with running(agent.run()), running(link.run()):
-                await until(lambda: seen(b'{"amps": [3, 15, 1]}', lambda: agent.fuse.reading), 20)
-                session = await until(lambda: agent.snapshot().agent.current, 20)
-                ask = driver.charge_now(5)(session, clock.now(), settings.timezone)
-                agent.snapshot().store.leave_request(ask)
-                await until(lambda: seen(b"3450", lambda: box.power_w == 2300), 20)
-
-                def warned():
-                    clock.move_to(clock.now() + 0.2)
-                    return "house's meter is silent" in (agent.snapshot().trouble or "")
-
-                await until(warned, 20)
-                await until(lambda: box.power_w == 1380, 20)
-
-
-async def test_an_agent_follows_the_export_on_a_topic_with_no_fuse_and_no_market(tmp_path):
-    clock = SteppedClock(MIDNIGHT)
-    clock.uptime = clock.now
-    box = Wallbox(clock.now)
-    box.plug_in(Car())
-    with mosquitto_process(tmp_path) as broker:
-        async with install("tcp keba-p30", box, tmp_path) as found:
-            (file := tmp_path / "agent.yaml").write_text(
-                f"{{charger: a, store: a.db, timezone: UTC, wallbox: {found.wallbox},"
-                f" broker: {{host: 127.0.0.1, port: {broker.port}}}, debounce_seconds: 0,"
-                " house: {meter: house/grid, solar: true},"
+                f" house: {{meter: house/grid, {house}}},"
                 " profile: [{by: '07:00', must: {kwh: 6, up_to: 1}}]}"
             )
             agent = AgentDaemon(load_settings(file, AgentSettings), clock)
             link = Link(broker, "test", "x", lambda *_: None)
-
-            def follows(surplus_w, car_w):
-                link.publish("house/grid", b"%d" % (box.power_w - surplus_w))
-                clock.move_to(clock.now() + 2)
-                return box.power_w == car_w
-
             async with running(agent.run()), running(link.run()):
-                await until(lambda: follows(2400, 2300), 20)
-                await until(lambda: follows(2400, 2300) and own_wh(agent) > 20, 20)
-                await until(lambda: follows(1700, 1610), 20)
-                assert agent.snapshot().agent.current.metering.total_wh < 10
+                yield agent, link, box, clock
+
+
+async def test_an_agent_follows_a_topic_and_warns_when_it_falls_silent(tmp_path):
+    house = "fuse_amps: 25, includes_car: false"
+    async with agent_on_a_topic(tmp_path, house) as (agent, link, box, clock):
+
+        def seen(payload, condition):
+            link.publish("house/grid", payload)
+            return condition()
+
+        await until(lambda: seen(b'{"amps": [3, 15, 1]}', lambda: agent.fuse.reading), 20)
+        session = await until(lambda: agent.snapshot().agent.current, 20)
+        agent.snapshot().store.leave_request(driver.charge_now(5)(session, clock.now(), UTC))
+        await until(lambda: seen(b"3450", lambda: box.power_w == 2300), 20)
+
+        def warned():
+            clock.move_to(clock.now() + 0.2)
+            return "house's meter is silent" in (agent.snapshot().trouble or "")
+
+        await until(warned, 20)
+        await until(lambda: box.power_w == 1380, 20)
+
+
+async def test_an_agent_follows_the_export_on_a_topic_with_no_fuse_and_no_market(tmp_path):
+    async with agent_on_a_topic(tmp_path, "solar: true") as (agent, link, box, clock):
+
+        def follows(surplus_w, car_w):
+            link.publish("house/grid", b"%d" % (box.power_w - surplus_w))
+            clock.move_to(clock.now() + 2)
+            return box.power_w == car_w
+
+        await until(lambda: follows(2400, 2300), 20)
+        await until(lambda: follows(2400, 2300) and own_wh(agent) > 20, 20)
+        await until(lambda: follows(1700, 1610), 20)
+        assert agent.snapshot().agent.current.metering.total_wh < 10
 
 
 def own_wh(agent):
