@@ -64,7 +64,8 @@ class Street:
 
     def left_by_the_silent(self, slots: range, begin: int) -> Leftover:
         """From `begin` on, if those who are silent stay so."""
-        terms, span, found = self._terms, SAMPLE_SECONDS + self.lessor.horizon, {}
+        terms, span = self._terms, SAMPLE_SECONDS + self.lessor.horizon
+        found: dict[int, list[Stretch]] = {}
         shares = self.lessor.silent_shares().items()
         for slot in slots if shares else ():
             start, end = max(begin, terms.start_of(slot)), terms.start_of(slot + 1)
