@@ -44,9 +44,3 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"skipped where nothing may be: {report.longrepr[2]}"
     return report
-
-
-@pytest.hookimpl(optionalhook=True)
-def pytest_xdist_auto_num_workers():
-    """Many tests wait on other processes, so one worker a core leaves a third of the time idle."""
-    return (os.cpu_count() or 1) + 1
