@@ -143,6 +143,10 @@ class CarWatch(Struct):
             self.trials, self.trial_ends = self.trials + 1, now + TRIAL_SECONDS
         return now < self.trial_ends
 
+    def missed_a_trial(self, now: float) -> bool:
+        """Asked when its power has just been learnt: whether an earlier trial came to nothing."""
+        return bool(self.trial_ends) and (self.trials > 1 or now > self.trial_ends)
+
     def put_off_trial(self) -> None:
         """It has not begun, as there is no power for it yet."""
         self.trials, self.trial_ends = max(0, self.trials - 1), 0

@@ -103,6 +103,8 @@ def _goes_on(session: Session, home: Home, leg: Leg, now: float) -> bool:
     watts = min(leg.watts, round(car.most_watts)) if car.watts else leg.watts
     room = _room_watts(session, home)
     other_power = room > (1 + TOLERANCE) * leg.watts or room < (1 - SLOWER) * watts
+    # Planned for as a fast car, it has passed over hours that a slow one would have been given.
+    other_power |= watts < (1 - TOLERANCE) * leg.watts and car.missed_a_trial(now)
     if replanned or other_power or now >= leg.end or session.leg_report != report.revision:
         return False
     if (current := Leg(plan.revision, leg.start, session.plan_ends, watts, leg.from_wh)) != leg:

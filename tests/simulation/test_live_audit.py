@@ -123,6 +123,19 @@ def test_cheap_hours_that_were_passed_over_lend_their_price_only_under_a_planted
         assert tried().underpaid
 
 
+@pytest.mark.parametrize("wakes_at", [1800, 5400])
+def test_a_slow_car_that_sleeps_through_its_trial_pays_for_the_hours_that_it_used(wakes_at):
+    street = flat_street()
+    subject = replace(street.subject, kind=CAR_KINDS[1], habit=habit(5, (6, 0.8)))
+    assert (subject.kind.kw, subject.kind.wiring.phases) == (2.3, 3)
+    prices = tuple(cents * MILLION // 100 for cents in (10, 50, 5, 55, 45))
+    street, truth = replace(street, prices=prices, subject=subject), truth_of(subject)
+    deeds = Deed(-10, "limit_car"), *truth.deeds, Deed(wakes_at, "limit_car", kw=2.3)
+    outcome = play_night(street, street.market(), replace(truth, deeds=deeds))
+    assert outcome.wh == pytest.approx(6000, abs=50)
+    assert outcome.billed / MILLION == pytest.approx(outcome.cost / MILLION, abs=0.03)
+
+
 @pytest.mark.parametrize("fault", LIVE_FAULTS)
 def test_the_search_finds_a_planted_fault(fault):
     found = map(try_batch, batches(600, seed=1, fault=fault))
