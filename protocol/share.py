@@ -16,6 +16,8 @@ HEARTBEAT_SECONDS = 600
 TURN_SECONDS = 1800
 CLOCK_ERROR_SECONDS = 60
 """Of a clock that is trusted with a rota."""
+LOWER_GAP_SECONDS = 3 * CLOCK_ERROR_SECONDS
+"""After a limit from outside, as two rotas must not run at once."""
 
 Seconds = Annotated[int, Meta(ge=0, le=2**33)]
 
@@ -79,7 +81,6 @@ class Allotment(Struct, frozen=True):
             return self.share
         if now < self.lower_until:
             return self.lower
-        # Two rotas must not run at once.
         return Share(0) if self.share and now < self._lower_gone else self.share
 
     def next_change(self, now: float) -> float:
@@ -95,4 +96,4 @@ class Allotment(Struct, frozen=True):
 
     @property
     def _lower_gone(self) -> int:
-        return self.lower_until + 3 * CLOCK_ERROR_SECONDS
+        return self.lower_until + LOWER_GAP_SECONDS

@@ -219,7 +219,7 @@ class Market:
 
     def _welcome(self, now: float, charger: str, asked_at: int) -> Welcome:
         unbilled = tuple(each.id for each in self._register.of_charger(charger) if not each.bill)
-        allotment = self._street.lessor.allotment(charger)
+        allotment = self._street.lessor.standing_allotment(charger, now)
         limited = allotment if allotment.at(now) else None
         terms, earned = self._terms_of(charger), self._earned(now, charger)
         return Welcome(terms, int(now), asked_at, unbilled, allotment=limited, dividends=earned)

@@ -9,9 +9,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from protocol.messages import LeaseRequest, WallboxLimits
-from protocol.share import HEARTBEAT_SECONDS, LEASE_SECONDS, Allotment
+from protocol.share import HEARTBEAT_SECONDS, LEASE_SECONDS, Allotment, Share
 
 CONFIRM_SECONDS = 20
 """A charger that takes longer to confirm less is not counted on to give way."""
@@ -27,6 +28,19 @@ class Record(Struct, frozen=True):
     wallbox: WallboxLimits
     allotment: Allotment
     """The last that it confirmed."""
+    offered: tuple[Allotment, ...] = ()
+    """Those that it has been sent since, and may have taken."""
+
+    @property
+    def allotments(self) -> tuple[Allotment, ...]:
+        return self.allotment, *self.offered
+
+    def with_offer(self, allotment: Allotment) -> "Record":
+        known = allotment in self.allotments
+        return self if known else replace(self, offered=(*self.offered, allotment))
+
+    def shares_between(self, start: float, end: float) -> list[Share]:
+        return [share for each in self.allotments for share in each.between(start, end)]
 
 
 class Grant(NamedTuple):
@@ -72,6 +86,8 @@ class Account:
             self.since = now
         self.request, self.asked_at = request, now
         self.record = Record(request.wallbox, taken.allotment)
+        for each in later:
+            self.record = self.record.with_offer(each.allotment)
         self.share_at = taken.at + request.share_after
         self.holding_watts = max([request.holding_watts, *(each.watts or 0 for each in later)])
         self.hold(now)
@@ -87,6 +103,7 @@ class Account:
 
     def grant(self, grant: Grant) -> None:
         self.grants.append(grant)
+        self.record = self.record and self.record.with_offer(grant.allotment)
         if len(self.grants) > MAX_GRANTS:
             del self.grants[0]  # Its watts stay counted until a later one is confirmed.
         if grant.watts is not None:
@@ -102,16 +119,15 @@ class Account:
         """Under its leases. Once they are over, its wallbox's failsafe is within its share."""
         if now < self.held_until or self.record is None:
             return self.holding_watts
-        shares = self.record.allotment.between(wall - IN_TOUCH_SECONDS, math.inf)
+        shares = self.record.shares_between(wall - IN_TOUCH_SECONDS, math.inf)
         return min(self.holding_watts, max((each.constant_watts for each in shares), default=0))
 
-    def share(self, now: float, wall: float, horizon: int, current: Allotment) -> int:
+    def share(self, now: float, wall: float, horizon: int) -> int:
         """What must be set aside, as it may use its share before a new lease would be over."""
         if self.record is None or now + horizon < self.share_at:
             return 0
         start, end = wall + max(0, self.share_at - now), wall + horizon
-        known = {self.record.allotment, current}
-        shares = (share for each in known for share in each.between(start, end))
+        shares = self.record.shares_between(start, end)
         return max((each.most_between(start, end) for each in shares), default=0)
 
 

@@ -10,16 +10,10 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 
-from aggregator.market.limit.account import (
-    CONFIRM_SECONDS,
-    IN_TOUCH_SECONDS,
-    Account,
-    Grant,
-    Record,
-    outlives,
-)
+from aggregator.market.limit.account import CONFIRM_SECONDS, Account, Grant, Record
 from aggregator.market.limit.dispatch import Bidder, dispatch
-from aggregator.market.limit.shares import UNKNOWN, LowerLimit, divide
+from aggregator.market.limit.division import NO_LIMIT, Division
+from aggregator.market.limit.shares import LowerLimit
 from protocol.messages import HELLO_SECONDS, Lease, LeaseRequest, Rank
 from protocol.share import LEASE_SECONDS, Allotment, Share
 
@@ -28,12 +22,8 @@ REVIEW_SECONDS = 60
 ROUND_SECONDS_PER_CHARGER = 1 / 5000
 """A round looks at every charger, so a large street answers its requests in batches."""
 SMALL_STREET = 500
-FEW, DIVIDE_SECONDS_PER_CHARGER = 20, 0.05
-"""A new wallbox may change every share, so a street waits for more of them first."""
 OVERTAKEN = 1000
 """A number this little below the latest is a late copy. One of another run is far away."""
-
-NO_LIMIT = Allotment()
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,20 +54,17 @@ class Lessor:
             assert account.record is not None
             account.holding_watts = account.record.wallbox.most_watts
             account.hold(self._opened_at)
-        self._allotments: dict[str, Allotment] = {}
-        self._basis: tuple[int | None, LowerLimit | None] | None = None
-        self._horizon, self._serial = outlives(0), 0
+        self._division, self._serial = Division(self._accounts), 0
         self._asked: dict[str, bool] = {}
         self._numbers: dict[str, int] = {}
         self._silent: Counter[Share] = Counter()
-        self._due, self._divide_at = self._opened_at, math.inf
+        self._due = self._opened_at
         self.changed: dict[str, Record | None] = {}
         self.power: StreetPower | None = None
 
     @property
     def horizon(self) -> int:
-        """How long a lease that is granted now may be felt."""
-        return self._horizon
+        return self._division.horizon
 
     def silent_shares(self) -> Counter[Share]:
         """Of those who take leases, but have not been heard.
@@ -87,9 +74,9 @@ class Lessor:
         return self._silent if len(self._accounts) > SMALL_STREET else self._count_the_silent()
 
     def _count_the_silent(self) -> Counter[Share]:
-        due = self._uptime() + self._horizon
-        silent = (n for n, each in self._accounts.items() if each.record and due >= each.share_at)
-        allotments = map(self.allotment, silent)
+        due = self._uptime() + self.horizon
+        silent = (each.record for each in self._accounts.values() if due >= each.share_at)
+        allotments = (each.allotment for each in silent if each)
         return Counter(filter(None, (each.share or each.lower for each in allotments)))
 
     @property
@@ -102,15 +89,15 @@ class Lessor:
         record = self._accounts[charger].record if charger in self._accounts else None
         return record.wallbox.least_watts if record else 0
 
-    def allotment(self, charger: str) -> Allotment:
-        return self._allotments.get(charger, NO_LIMIT)
+    def standing_allotment(self, charger: str, wall: float) -> Allotment:
+        return self._division.standing(charger, wall)
 
     def enrol(self, chargers: Collection[str]) -> None:
         for name in chargers:
             self._accounts.setdefault(name, Account())
         for name in self._accounts.keys() - set(chargers):
             del self._accounts[name]
-        self._basis = None
+        self._division.note_enrolment()
         self.hurry()
 
     def hurry(self) -> None:
@@ -120,7 +107,7 @@ class Lessor:
         """It has been heard, and what it draws without a lease may have changed."""
         account = self._accounts[charger]
         account.heard_at = self._uptime()
-        if self._allotments and not self._takes_leases(account, wall):
+        if self._division.due and not self._takes_leases(account, wall):
             self.hurry()
 
     def hear(self, charger: str, request: LeaseRequest) -> None:
@@ -133,31 +120,18 @@ class Lessor:
         if account.record != before:
             self.changed[charger] = account.record
             if before is None or before.wallbox != request.wallbox:
-                self._horizon = max(self._horizon, outlives(request.wallbox.hold_seconds or 0))
-                wait = max(0, len(self._accounts) - FEW) * DIVIDE_SECONDS_PER_CHARGER
-                self._divide_at = min(self._divide_at, self._uptime() + wait)
+                self._division.note_wallbox(request.wallbox, self._uptime())
         self.hurry()
 
     def set_limits(self, lowest_watts: int | None, lower: LowerLimit | None) -> list[str]:
         """Work out the shares. Return the chargers that must be told to ask for leases."""
-        if self._basis == (lowest_watts, lower) and self._uptime() < self._divide_at:
+        known = self._division.due
+        if not self._division.divide(lowest_watts, lower, self._uptime()):
             return []
-        self._divide_at = math.inf
-        self._basis, told = (lowest_watts, lower), self._allotments
-        boxes = {n: a.record.wallbox if a.record else UNKNOWN for n, a in self._accounts.items()}
-        self._horizon = outlives(max((box.hold_seconds or 0 for box in boxes.values()), default=0))
-        usual = {} if lowest_watts is None else divide(lowest_watts, boxes)
-        bites = lower and (lowest_watts is None or lower.watts < lowest_watts)
-        lesser = divide(lower.watts, boxes) if lower and bites else {}
-        until, silence = lower.until if lower and bites else 0, IN_TOUCH_SECONDS + self._horizon
-        self._allotments = {
-            name: Allotment(usual.get(name), lesser.get(name), until, silence)
-            for name in usual or lesser
-        }
-        if self._allotments and not told:
+        if self._division.due and not known:
             self._opened_at = self._uptime()
         self.hurry()
-        return [name for name in self._allotments if name not in told]
+        return [name for name in self._division.due if name not in known]
 
     def round(self, wall: float, limit_watts: int | None) -> Iterator[tuple[str, Lease]]:
         """Answer the requests, and tell those whose leases change."""
@@ -166,9 +140,10 @@ class Lessor:
         asked, self._asked, self._due = self._asked, {}, math.inf
         for name, granted in asked.items():
             if name in self._accounts and (not granted or limit_watts is None):
-                yield name, self._lease(name, self._numbers[name], None, now)
+                allotment = self.standing_allotment(name, wall)
+                yield name, self._lease(name, self._numbers[name], None, allotment)
         if limit_watts is None:
-            yield from self._release(now)
+            yield from self._release()
         elif self._all_heard(now):
             yield from self._lend(now, wall, limit_watts, {n for n in asked if asked[n]})
         else:
@@ -180,11 +155,11 @@ class Lessor:
         unheard = (each.record and each.request is None for each in self._accounts.values())
         return now >= self._opened_at + CONFIRM_SECONDS or not any(unheard)
 
-    def _release(self, now: float) -> Iterator[tuple[str, Lease]]:
+    def _release(self) -> Iterator[tuple[str, Lease]]:
         self.power, self._silent = None, Counter()
         for name, account in self._accounts.items():
             if account.request and account.grants[-1].allotment != NO_LIMIT:
-                yield name, self._lease(name, account.request.number, None, now)
+                yield name, self._lease(name, account.request.number, None, NO_LIMIT)
             if account.record:
                 self.changed[name] = account.record = account.request = None
 
@@ -193,6 +168,7 @@ class Lessor:
     ) -> Iterator[tuple[str, Lease]]:
         counted, bidders, present, metered, set_aside = {}, {}, [], 0, 0
         self._silent = self._count_the_silent()
+        self._division.hand_over(now, wall)
         for name, account in self._accounts.items():
             floor, drawing = self._floor(name, account, now, wall)
             counted[name] = max(floor, account.held(now, wall))
@@ -218,9 +194,10 @@ class Lessor:
             account.running = bool(bidder and bidder.amps)
             told_full, account.said_full = account.said_full, full and bidder is not None
             changed = watts != account.granted_watts or told_full != account.said_full
-            if name in asked or changed or account.grants[-1].allotment != self.allotment(name):
+            allotment = self._division.told.get(name, NO_LIMIT)
+            if name in asked or changed or account.grants[-1].allotment != allotment:
                 wait = bidder.wait_seconds if bidder else None
-                yield name, self._lease(name, request.number, watts, now, wait)
+                yield name, self._lease(name, request.number, watts, allotment, wait)
 
         waiting = sum(not each.amps and each.want.rank > Rank.SPARE for each in bidders.values())
         self.power = StreetPower(int(wall), limit, metered, limit - free, set_aside, waiting)
@@ -230,12 +207,12 @@ class Lessor:
 
     def _floor(self, name: str, account: Account, now: float, wall: float) -> tuple[int, int]:
         """What cannot be taken from it, and what its meter shows."""
-        allotment, request = self.allotment(name), account.request
+        allotment, request = self._division.due.get(name, NO_LIMIT), account.request
         if not self._takes_leases(account, wall):
             most, drawing = self._unleased(name, wall)
             share, silent = allotment.at(wall), now > account.heard_at + 2 * HELLO_SECONDS
             return max(most, share.watts if share and silent else 0), drawing
-        floor = account.share(now, wall, self._horizon, allotment)
+        floor = account.share(now, wall, self.horizon)
         if not account.in_touch(now) or now >= account.lowered_at + CONFIRM_SECONDS:
             floor = max(floor, account.held(now, wall))
         recent = request and now < account.asked_at + LEASE_SECONDS
@@ -245,11 +222,18 @@ class Lessor:
         return account.record is not None and account.record.allotment.at(wall) is not None
 
     def _lease(
-        self, name: str, number: int, watts: int | None, now: float, wait: int | None = None
+        self,
+        name: str,
+        number: int,
+        watts: int | None,
+        allotment: Allotment,
+        wait: int | None = None,
     ) -> Lease:
         self._serial += 1
-        account, allotment = self._accounts[name], self.allotment(name)
-        account.grant(Grant(self._serial, watts, now, allotment))
+        account, before = self._accounts[name], self._accounts[name].record
+        account.grant(Grant(self._serial, watts, self._last_round, allotment))
+        if account.record is not before:
+            self.changed[name] = account.record
         return Lease(
             request=number,
             serial=self._serial,
