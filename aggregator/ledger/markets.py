@@ -11,7 +11,7 @@ import structlog
 from sqlalchemy import Connection, Engine, Row, Table, select
 
 from aggregator.ledger import schema
-from aggregator.ledger.corrections import find_corrections
+from aggregator.ledger.corrections import corrections_of
 from aggregator.ledger.dividends import latest_month_sums
 from aggregator.ledger.step import StepWriter
 from aggregator.market.changes import Changes, Key, MarketState
@@ -116,12 +116,10 @@ class MarketLedger:
 
     def corrections(self, chargers: Collection[str]) -> dict[str, list[Correction]]:
         """Oldest first, for those of them that have any."""
-        column, found = schema.corrections.c, {}
+        found = {}
         with self.engine.begin() as db:
             for names in _batches(chargers, 500):
-                found.update(
-                    find_corrections(db, column.market == self.market, column.charger.in_(names))
-                )
+                found.update(corrections_of(db, self.market, names))
         return {charger: entries for (_, charger), entries in found.items()}
 
     def save(self, changes: Changes) -> None:
