@@ -7,7 +7,9 @@ READY := .venv/.installed
 demo: $(READY)
 	$(BIN)/fairplug-sim demo
 
+# The tests start hundreds of processes, which would each compile the source where Python keeps no bytecode.
 test: $(READY)
+	$(BIN)/python -m compileall -q protocol service hw charger_agent aggregator simulation
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: $(READY)

@@ -21,17 +21,17 @@ def test_no_lie_pays_against_a_truthful_mechanism(name):
 
 
 @pytest.mark.parametrize(
-    "subject",
+    ("subject", "first"),
     [
-        Subject("greedy"),
-        Subject("exact", fault="bill"),
-        Subject("exact", fault="household"),
-        Subject("paper", fault="ratchet"),
+        (Subject("greedy"), 0),
+        (Subject("exact", fault="bill"), 0),
+        (Subject("exact", fault="household"), 0),
+        (Subject("paper", fault="ratchet"), 37),  # It is rare, and no earlier batch shows it.
     ],
     ids=str,
 )
-def test_a_lie_is_found_where_there_is_one(subject):
-    assert any(try_batch(each).plain.best for each in batches(subject, None, 10_000, 1))
+def test_a_lie_is_found_where_there_is_one(subject, first):
+    assert any(try_batch(each).plain.best for each in batches(subject, None, 10_000, 1)[first:])
 
 
 def test_tries_under_curtailment_are_counted_apart():

@@ -138,7 +138,8 @@ def test_a_slow_car_that_sleeps_through_its_trial_pays_for_the_hours_that_it_use
 
 @pytest.mark.parametrize("fault", LIVE_FAULTS)
 def test_the_search_finds_a_planted_fault(fault):
-    found = map(try_batch, batches(600, seed=1, fault=fault))
+    first = {"outside": 5, "dividend": 1}.get(fault, 0)  # No earlier street shows it.
+    found = map(try_batch, batches(600, seed=1, fault=fault)[first:])
     assert any(each.profitable or each.underpaid for each in found)
 
 
