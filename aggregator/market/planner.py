@@ -33,6 +33,8 @@ class Planner:
         self._loads: dict[str, Watts] = {}
         self._total: defaultdict[int, float] = defaultdict(float)
         self._expected: Watts = {}
+        self._last_end = 0
+        """Of any plan that has energy to place."""
         self.futures: Futures = ()
         self.feeder_is_full = False
 
@@ -56,7 +58,7 @@ class Planner:
     ) -> list[MarketSession]:
         """Return those whose plans were sent: unless `tell_all`, only those that it matters to."""
         self._loads, self._total, self._expected = {}, defaultdict(float), {}
-        self.feeder_is_full = False
+        self.feeder_is_full, self._last_end = False, 0
         return self._plan(sessions, now, begin, self.futures, tell_all)
 
     def plan_some(self, sessions: Sequence[MarketSession], now: int) -> list[MarketSession]:
@@ -118,7 +120,9 @@ class Planner:
         slots = range(self._terms.slot_at(begin), max(ends))
         feeder, leftover = self._feeder(slots, begin), self._street.left_by_the_silent(slots, begin)
         sure = self._sure_jobs(claims, leftover) if leftover else jobs
-        placed, expected = schedule_with_reserve(feeder, jobs, sure, futures, leftover)
+        self._last_end = max([self._last_end, *(each.end for each in claims if each.jobs)])
+        parts = self._last_part(begin)
+        placed, expected = schedule_with_reserve(feeder, jobs, sure, futures, leftover, parts)
         if futures:
             hours = self._terms.slot_seconds / 3600
             self._expected = {s: wh / hours for s, wh in zip(slots, expected, strict=True)}
@@ -132,6 +136,12 @@ class Planner:
             results.append((energy, blocked))
             self.feeder_is_full |= blocked > self._terms.late_stop_wh
         return results
+
+    def _last_part(self, begin: int) -> dict[int, float]:
+        """Cars that leave together each keep a margin, so the feeder must keep it too."""
+        terms, slot = self._terms, self._terms.slot_up_to(self._last_end)
+        whole = terms.seconds_in(slot, begin, terms.start_of(slot + 1))
+        return {slot: terms.seconds_in(slot, begin, self._last_end) / whole} if whole else {}
 
     def _sure_jobs(self, claims: list[Claim], leftover: Leftover) -> list[Job]:
         jobs = []

@@ -60,13 +60,17 @@ class Night:
         # Its own generator, so that a seed's faults do not depend on how much is said.
         self._luck = random.Random(chance.random())
         self.world = world = World(market, homes, MONDAY, delays=self._delays, hazard=self._hazard)
-        self._checks = [self._plan_home(home) for home in world.homes.values()]
+        self._without_store: list[tuple[SimulatedHome, float]] = []
+        """With the hour at which its agent is back, and must ask the aggregator for its share."""
+        self._checks = {home: self._plan_home(home) for home in world.homes.values()}
         if chance.random() < 0.5:
             server, hour, hours = world.aggregator, chance.uniform(0, 11), chance.uniform(0.1, 9)
             self._outage(hour, hours, server.stop, server.start)
             if limited and 4 < hour < 10 and hour + hours > 8:
-                for each in self._checks:  # Too little of the night is left for a share.
+                for each in self._checks.values():  # Too little of the night is left for a share.
                     each.may_strand = True
+            for home, back_at in self._without_store if limited else ():
+                self._checks[home].may_strand |= hour < back_at and hour + hours > 8
 
     def run(self) -> list[str]:
         """What went wrong, if anything."""
@@ -74,7 +78,7 @@ class Night:
             world.run_until(self._last_event)
             self._rough = False
             world.run_until(world.now + 3 * HOUR)
-            broken = [what for each in self._checks for what in each.broken(world)]
+            broken = [what for each in self._checks.values() for what in each.broken(world)]
             return [*broken, *(over_the_limit(world, self._limit) if self._limit else ())]
 
     def _delays(self) -> list[float]:
@@ -126,6 +130,7 @@ class Night:
                 self._at(hour + hours / 2, partial(home.plug_in, self._kinds[home.name].car()))
         elif fault == "lost store":
             self._at(hour, home.lose_store)
+            self._without_store.append((home, hour + hours))
 
     def _outage(
         self, hour: float, hours: float, begin: Callable[[], None], end: Callable[[], None]

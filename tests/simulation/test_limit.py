@@ -25,22 +25,22 @@ RULES = Rules(Terms(currency="EUR", standard_rate=300_000), MECHANISMS["forecast
 PRICES = (30, 28, 20, 18, 17, 19, 24, 30)
 
 
-def market(limit_watts):
+def market(limit_watts, prices=PRICES):
     units = limit_watts and limit_watts // 3000
     curves = [
-        CostCurve((3 * MILLION * p // 100,), 0, units, limit_watts=limit_watts) for p in PRICES
+        CostCurve((3 * MILLION * p // 100,), 0, units, limit_watts=limit_watts) for p in prices
     ]
     return MarketSetup(RULES, lambda slot: curves[slot % len(curves)])
 
 
-def street(limit_watts, *cars, **car_settings):
+def street(limit_watts, *cars, prices=PRICES, **car_settings):
     """Each car is its kind and the kWh that it needs by 08:00. All plug in at 00:06."""
     car = CarSettings(**car_settings)
     homes = {
         str(n): HomeSetup(Home([habit(8, (kwh, 2))], UTC, kind.wiring, car))
         for n, (kind, kwh) in enumerate(cars)
     }
-    world = World(market(limit_watts), homes)
+    world = World(market(limit_watts, prices), homes)
     world.run_until(at(0.1))
     for home, (kind, _) in zip(world.homes.values(), cars, strict=True):
         home.plug_in(kind.car())
@@ -177,6 +177,67 @@ def test_a_clock_that_nobody_has_confirmed_takes_no_turn():
         assert kwh(world, 1)[0] == 0
         assert min(kwh(world)[1:]) > 15
         assert not list(over_the_limit(world, 11_000))
+
+
+def enrolling(limit_watts, silent):
+    """Two homes, and a third that is enrolled at 01:00, when `silent` has lost its link."""
+    world = street(limit_watts, (LARGE, 0), (LARGE, 0), (LARGE, 0))
+    world.homes["2"].agent_off()
+    everyone, server = world.aggregator.chargers, world.aggregator
+    server.chargers = {name: everyone[name] for name in "01"}
+    world.run_until(at(0.5))
+    world.homes[silent].link_down()
+    world.run_until(at(1))
+    server.chargers = everyone
+    world.homes["2"].agent_on()
+    world.run_until(at(1.5))
+    return world
+
+
+def hurry_with_no_server(world, hour):
+    world.aggregator.stop()
+    for home in world.homes.values():
+        home.ask(charge_now(60))
+    world.run_until(at(hour))
+
+
+@pytest.mark.parametrize("restart", [False, True])
+@pytest.mark.parametrize("limit_watts", [5000, 9000, 14_000, 30_000])
+def test_a_charger_that_missed_an_enrolment_cannot_take_the_street_over(limit_watts, restart):
+    with enrolling(limit_watts, silent="0") as world:
+        if restart:
+            world.aggregator.start()
+            world.run_until(at(1.6))
+        hurry_with_no_server(world, 6)
+        assert not list(over_the_limit(world, limit_watts))
+        assert min(kwh(world)[:2]) > 7
+
+
+@pytest.mark.parametrize("limit_watts", [5000, 9000, 14_000])
+def test_a_new_charger_gets_its_share_once_the_others_have_made_room(limit_watts):
+    with enrolling(limit_watts, silent="0") as world:
+        world.homes["0"].link_up()
+        world.run_until(at(2))
+        hurry_with_no_server(world, 7)
+        assert not list(over_the_limit(world, limit_watts))
+        assert min(kwh(world)) > 5
+
+
+def test_a_limit_from_outside_forms_no_rota_over_a_silent_chargers_share():
+    with street(14_000, (LARGE, 0), (LARGE, 0), (LARGE, 0)) as world:
+        world.at(at(0.5), world.homes["0"].link_down)
+        world.at(at(1), lambda: world.aggregator.lower_limit(LowerLimit(11_000, at(9))))
+        world.run_until(at(1.5))
+        hurry_with_no_server(world, 6)
+        assert not list(over_the_limit(world, 11_000))
+        assert min(kwh(world)) > 4
+
+
+def test_cars_that_leave_together_keep_their_margin_in_a_full_last_hour():
+    cars = [(LARGE, 6), (MIDDLE, 6), (SMALL, 3)]
+    with street(13_000, *cars, prices=(30,) * 6 + (20, 10)) as world:
+        world.run_until(at(8))
+        assert kwh(world, end=7 + 52 / 60) == pytest.approx([6, 6, 3], abs=0.1)
 
 
 @pytest.mark.parametrize("limit", [1000, 3700, 5000, 11_000, 22_000, 60_000])

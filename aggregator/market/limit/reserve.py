@@ -9,7 +9,7 @@ from dataclasses import replace
 from operator import add, sub
 from typing import NamedTuple
 
-from aggregator.mechanism import Futures
+from aggregator.mechanism import CostCurve, Futures, Supply
 from aggregator.mechanism.energy_schedule import (
     NO_LIMIT,
     Block,
@@ -58,11 +58,15 @@ def schedule_with_reserve(
     sure_jobs: Sequence[Job],
     futures: Futures,
     leftover: Leftover,
+    parts: Mapping[int, float],
 ) -> tuple[list[Placed], list[int]]:
+    """`parts` has, for a slot that ends after every plan, the part of it that the plans can use."""
     sure = []
     for slot, wh in enumerate(feeder.limit_wh, feeder.supply.first_slot):
         if slot in leftover:
             wh = sum(watts * (end - start) for start, end, watts in leftover[slot]) // 3600
+        elif slot in parts and wh != NO_LIMIT:
+            wh = int(parts[slot] * wh)
         sure.append(wh if wh == NO_LIMIT else int(USABLE * wh))
     cautious = replace(feeder, limit_wh=sure)
     placed, expected = schedule_energy(cautious, sure_jobs, futures)
@@ -77,10 +81,16 @@ def schedule_with_reserve(
         for index, wh in enumerate(amounts, job.first_slot - feeder.supply.first_slot):
             taken[index] += wh
     rest = [_remainder(jobs[index], placed[index]) for index in short]
-    more = schedule_energy(replace(feeder, taken_wh=taken), rest)[0] if rest else []
+    supply = _soonest_first(feeder.supply) if leftover else feeder.supply
+    more = schedule_energy(replace(feeder, supply=supply, taken_wh=taken), rest)[0] if rest else []
     for index, extra in zip(short, more, strict=True):
         placed[index] = Placed(list(map(add, placed[index].wh, extra.wh)), extra.blocked_wh)
     return placed, expected
+
+
+def _soonest_first(supply: Supply) -> Supply:
+    """What may not fit beside the silent ones' shares must not wait for a cheaper slot."""
+    return Supply(supply.first_slot, [CostCurve((index,)) for index in range(len(supply.curves))])
 
 
 def _remainder(job: Job, placed: Placed) -> Job:
