@@ -50,9 +50,9 @@ def hand_over(
 
 
 def _excess(record: Record, due: Share, period: Period) -> int:
-    """The most that it may draw beyond what it is due."""
+    """The most that it may draw beyond what it is due. In another turn, all of it counts."""
     shares = record.shares_between(period.start, period.end)
-    beyond = (each.watts - (due.watts if _covers(due, each) else 0) for each in shares)
+    beyond = (each.watts - (due.watts if _turn(each) == _turn(due) else 0) for each in shares)
     return max((0, *beyond))
 
 
