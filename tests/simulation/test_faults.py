@@ -16,7 +16,7 @@ def test_a_night_of_faults_ends_well(seed):
     assert what_breaks(seed) == []
 
 
-@pytest.mark.parametrize("seed", [*range(12), 331, 395, 442, 602])
+@pytest.mark.parametrize("seed", [*range(12), 331, 395, 442, 602, 694, 1307])
 def test_a_night_of_faults_holds_its_limit(seed):
     assert what_breaks(seed, limited=True) == []
 

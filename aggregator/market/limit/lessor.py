@@ -186,8 +186,9 @@ class Lessor:
             watts = bidder.watts if bidder else 0
             if not watts and not full and (extra := request.failsafe_watts - floor) <= left:
                 watts, left = request.failsafe_watts, left - max(0, extra)
-            if watts > counted[name]:
-                watts = _affordable(watts, counted[name] + max(0, free), bidder, account)
+            # What is set aside for its share may still be on its way back from the others.
+            if watts > (held := account.held(now, wall)):
+                watts = _affordable(watts, max(held, counted[name] + free), bidder, account)
                 free -= max(0, watts - counted[name])
             if bidder and bool(bidder.amps) != account.running:
                 account.since = now
