@@ -40,11 +40,13 @@ def follow_plan(at: Moment) -> Command | None:
     if plan is None or at.now >= session.plan_ends:
         return None
     slot, charging = plan.terms.slot_at(at.now), session.reason is Reason.PLAN
+    # A car that is full a few watt-hours early has refused nothing, so it is offered no more.
+    near_wh = 0 if charging and session.drawing_since else plan.terms.late_stop_wh
     if (target := session.target(slot)) is None:
         # A missed target is made up if the car is at it, or if the market cannot plan it again.
         past = session.past_target(slot) if charging or at.market_is_silent else None
         missing = past.wh - at.auction_wh if past else 0
-        if past is None or missing <= (0 if charging else plan.terms.late_stop_wh):
+        if past is None or missing <= near_wh:
             return None
         return _towards(at, past, at.top_amps, _full_watts(at, plan))
 
@@ -54,11 +56,10 @@ def follow_plan(at: Moment) -> Command | None:
     if session.share is not None:
         end = min(end, session.plan_ends - CROWDED_MARGIN_SECONDS)
     missing = target.wh - at.auction_wh
-    if not charging:
-        if missing <= plan.terms.late_stop_wh:
-            return None
-        if (start := _start_time(at, plan, target, end, going_on)) > at.now:
-            return Command(0, Reason.SOON, start)
+    if near_wh and missing <= near_wh:
+        return None
+    if not charging and (start := _start_time(at, plan, target, end, going_on)) > at.now:
+        return Command(0, Reason.SOON, start)
     if missing > 0:
         return _paced(at, plan, target, end - at.now, going_on)
     # A few seconds at the least current spare the car a pause.

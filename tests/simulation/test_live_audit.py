@@ -7,8 +7,9 @@ from dataclasses import replace
 import msgspec
 import pytest
 
-from aggregator.costs.supply import SupplySettings
+from aggregator.costs.supply import SolarSpell, SupplySettings
 from protocol.money import MILLION, Amount
+from service.local_time import TimeOfDay
 from simulation.audit.live.deeds import Deed
 from simulation.audit.live.faults import LIVE_FAULTS
 from simulation.audit.live.flow_cost import bill_and_cost
@@ -134,6 +135,23 @@ def test_a_slow_car_that_sleeps_through_its_trial_pays_for_the_hours_that_it_use
     outcome = play_night(street, street.market(), replace(truth, deeds=deeds))
     assert outcome.wh == pytest.approx(6000, abs=50)
     assert outcome.billed / MILLION == pytest.approx(outcome.cost / MILLION, abs=0.03)
+
+
+@pytest.mark.parametrize("room_kwh", [6.57, 6.6, 50])
+def test_a_car_that_is_full_within_a_late_stop_of_its_need_keeps_its_later_room(room_kwh):
+    street = flat_street()
+    sun = SolarSpell(start=TimeOfDay(60), end=TimeOfDay(240), kw=6)
+    settings = msgspec.structs.replace(street.settings, supply=SupplySettings(spare_solar=(sun,)))
+    kind = next(each for each in CAR_KINDS if each.kw == 7.36)
+    subject = replace(street.subject, kind=kind, room_kwh=room_kwh, habit=habit(4, (6.6, 1)))
+    neighbour = replace(street.subject, kind=CAR_KINDS[0], plugs_at=3240, habit=habit(3, (3.2, 1)))
+    prices = tuple(cents * MILLION // 100 for cents in (57, 42, 59, 8))
+    street = replace(
+        street, settings=settings, prices=prices, subject=subject, neighbours=(neighbour,)
+    )
+    outcome = play_night(street, street.market(), truth_of(subject))
+    assert outcome.wh == pytest.approx(6600, abs=50)
+    assert outcome.billed / MILLION == pytest.approx(0, abs=0.03)
 
 
 @pytest.mark.parametrize("fault", LIVE_FAULTS)
