@@ -43,7 +43,8 @@ def record(
     wh, unseen, session.unseen = meter_wh - session.metering.latest.meter_wh, session.unseen, None
     length = terms.slot_seconds if terms else SHORTEST_SLOT_SECONDS
     if unseen is not None:
-        _book_unseen(session, home, length, max(taken, min(now, unseen.since + 1)), wh, unseen)
+        until = max(taken, min(now, unseen.since + 1))
+        _book_unseen(session, home, length, until, wh, unseen, power[0] if meter.power_w else 0)
         if taken < unseen.until - FRESH_SECONDS:  # The box is working through a queue.
             booked_wh = unseen.booked_wh + wh
             session.unseen = replace(unseen, since=max(taken, unseen.since), booked_wh=booked_wh)
@@ -69,13 +70,19 @@ def _book_own(session: Session, wh: int) -> None:
 
 
 def _book_unseen(
-    session: Session, home: Home, length: int, now: float, wh: int, unseen: Unseen
+    session: Session, home: Home, length: int, now: float, wh: int, unseen: Unseen, found: float
 ) -> None:
-    """The last command is taken to have held for a few minutes, and the failsafe from then on."""
+    """The last command is taken to have held for a few minutes, and the failsafe from then on.
+
+    A waiting car's session is seldom stored, so it may have waited on long after `unseen.since`.
+    If it is `found` drawing so many watts, its energy is dated back from now instead.
+    """
     commanded = min(wh, max(0, unseen.watts * LAST_COMMAND_SECONDS // 3600 - unseen.booked_wh))
     cause = unseen.reason if unseen.reason.outside_auction else None
     start = _spread(session, length, (unseen.since, now), commanded, cause, unseen.watts)
     slowest = home.failsafe_amps * (session.car.watts_per_amp or home.wiring.watts(1))
+    if found and not unseen.watts:
+        slowest, start = found, max(start, now - 3600 * wh / found)
     watts = max(slowest or unseen.watts, 3600 * (wh - commanded) / max(1, now - start))
     _spread(session, length, (start, now), wh - commanded, FAILSAFE, min(watts, home.most_watts))
 

@@ -114,7 +114,8 @@ class Stays:
         since, before = session.meter.looked_at, session.metering.auction_wh
         lost = self._restarted or (self.blind and now > since + BLIND_SECONDS)
         if lost:
-            unseen = session.unseen or Unseen(since, session.watts, session.reason)
+            paused = not (session.car.amps or session.meter.unread_wh)
+            unseen = session.unseen or Unseen(since, 0 if paused else session.watts, session.reason)
             session.unseen = replace(unseen, until=now)
         power = power_of(session, self._home, state, meter)
         record(session, self._home, terms, now, meter, power)

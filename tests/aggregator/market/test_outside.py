@@ -89,6 +89,19 @@ def test_energy_from_the_failsafe_says_what_it_was():
     assert world.doubts() == []
 
 
+def test_failsafe_energy_is_billed_in_its_own_hour_however_long_the_car_had_waited():
+    world, home = night(habit(9, (3, 40)), prices=[25, 90, 90, 90, 50, 90, 90, 5])
+    home.online = False
+    world.run_until(4)
+    home.home.agent_off()
+    world.run_until(5)
+    home.home.agent_on()
+    home.online = True
+    failsafe_kwh = 1.38 * 59 / 60
+    assert kwh_by_price(world.unplug("a", 9)) == about({50: failsafe_kwh, 5: 3 - failsafe_kwh})
+    assert world.doubts() == []
+
+
 def test_with_the_link_lost_the_last_plan_is_followed_and_billed_as_planned():
     world, home = night(EAGER)
     world.run_until(1.5)
