@@ -95,7 +95,7 @@ def end(session: Session, at: float) -> None:
 
 
 def _goes_on(session: Session, home: Home, leg: Leg, now: float) -> bool:
-    """Whether it does. If so, it takes on what has been learnt since it began."""
+    """Whether it does. Either way it takes on the car's power, if that has just been learnt."""
     plan, report, car = session.plan, session.report, session.car
     assert plan is not None
     assert report is not None
@@ -105,12 +105,12 @@ def _goes_on(session: Session, home: Home, leg: Leg, now: float) -> bool:
     other_power = room > (1 + TOLERANCE) * leg.watts or room < (1 - SLOWER) * watts
     # Planned for as a fast car, it has passed over hours that a slow one would have been given.
     other_power |= watts < (1 - TOLERANCE) * leg.watts and car.missed_a_trial(now)
-    if replanned or other_power or now >= leg.end or session.leg_report != report.revision:
-        return False
-    if (current := Leg(plan.revision, leg.start, session.plan_ends, watts, leg.from_wh)) != leg:
+    over = replanned or other_power or now >= leg.end or session.leg_report != report.revision
+    revision, until = (leg.revision, leg.end) if over else (plan.revision, session.plan_ends)
+    if (current := Leg(revision, leg.start, until, watts, leg.from_wh)) != leg:
         legs = (*(session.metering.legs or ())[:-1], current)
         session.metering = replace(session.metering, legs=legs)
-    return True
+    return not over
 
 
 def _begin(session: Session, home: Home, now: int) -> None:

@@ -137,6 +137,31 @@ def test_a_slow_car_that_sleeps_through_its_trial_pays_for_the_hours_that_it_use
     assert outcome.billed / MILLION == pytest.approx(outcome.cost / MILLION, abs=0.03)
 
 
+def test_sleeping_through_the_trial_buys_no_room_beyond_the_cars_power():
+    street = flat_street()
+    sun = SolarSpell(start=TimeOfDay(0), end=TimeOfDay(120), kw=6)
+    supply = SupplySettings(extra_car_cost=Amount(MILLION // 100), spare_solar=(sun,))
+    slow = replace(street.subject, kind=CAR_KINDS[1])
+    neighbours = (
+        replace(slow, plugs_at=900, habit=habit(5, (8.1, 0.29))),
+        replace(slow, plugs_at=180, habit=habit(2.8, (5, 0.73), (6, 0.09))),
+    )
+    subject = replace(street.subject, kind=CAR_KINDS[3], plugs_at=2280, habit=habit(5, (3.2, 0.4)))
+    assert (subject.kind.kw, subject.kind.wiring.phases) == (3.68, 3)
+    settings = msgspec.structs.replace(street.settings, supply=supply)
+    prices = tuple(cents * MILLION // 100 for cents in (32, 13, 19, 6, 13))
+    street = replace(
+        street, settings=settings, prices=prices, subject=subject, neighbours=neighbours
+    )
+    truth = truth_of(subject)
+    deeds = Deed(-10, "limit_car"), *truth.deeds, Deed(2680, "limit_car", kw=3.68)
+    awake, asleep = (
+        play_night(street, street.market(), each) for each in (truth, replace(truth, deeds=deeds))
+    )
+    assert asleep.wh == pytest.approx(3200, abs=50)
+    assert asleep.billed >= awake.billed > 0
+
+
 @pytest.mark.parametrize("room_kwh", [6.57, 6.6, 50])
 def test_a_car_that_is_full_within_a_late_stop_of_its_need_keeps_its_later_room(room_kwh):
     street = flat_street()
