@@ -350,6 +350,8 @@ class Want(Struct, frozen=True, kw_only=True, gc=False):
     """Until it stops of its own accord."""
     unbroken: bool = False
     """The car may not be paused again."""
+    last_chance: bool = False
+    """It leaves too soon to make up later what it misses now."""
 
 
 class WallboxLimits(Struct, frozen=True, gc=False):

@@ -17,6 +17,7 @@ from protocol.messages import Rank, Want
 WAITING_REVIEW_SECONDS = 60
 TRIAL_PATIENCE_SECONDS = 1800
 """For this long a trial waits for spare power. Then others give way: a deadline depends on it."""
+LAST_CHANCE_SECONDS = 1200
 UNLEASED_SECONDS = 2
 """How long a car under a cloud waits for a lease. The meter and the car need the rest of ten."""
 
@@ -124,4 +125,16 @@ def _want(at: Moment, command: Command) -> Want:
         urgency_percent=min(100, round(100 * urgency)),
         wh=max(0, wh),
         unbroken=not session.car.may_pause(at.home.car) and not appetite.refusals,
+        last_chance=rank is Rank.PLAN and _spare_seconds(at, command) <= LAST_CHANCE_SECONDS,
     )
+
+
+def _spare_seconds(at: Moment, command: Command) -> float:
+    """How long it could wait, and still get all that is to come at full power."""
+    session = at.session
+    leave_at, wh = session.need.leave_at, session.need.must_wh - at.total_wh
+    if session.plan and command.reason is Reason.PLAN:
+        wh = session.plan.promised_wh - at.auction_wh
+    if at.now >= leave_at:
+        return math.inf
+    return leave_at - at.now - 3600 * wh / max(1, car_watts(session, at.home))

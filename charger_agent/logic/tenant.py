@@ -200,4 +200,4 @@ def _gist(want: Want | None) -> tuple[int, ...]:
     if want is None:
         return ()
     amps = want.amps, want.most_amps, want.watts_per_amp
-    return want.rank, *amps, want.unbroken, want.urgency_percent // URGENCY_STEP
+    return want.rank, *amps, want.unbroken, want.last_chance, want.urgency_percent // URGENCY_STEP

@@ -1,8 +1,8 @@
 """Who should have how much, when the cars want more than there is.
 
-Charge now comes first, evenly, and in turns if not all can have their least current. Planned cars
-that are running keep running, unless another would miss its target. Whatever is left while a car
-waits goes to those that run, so that they make way sooner.
+Charge now comes first, evenly, and in turns if not all can have their least current. Then come cars
+about to leave. Other planned cars that are running keep running, unless another would miss its
+target. Whatever is left while a car waits goes to those that run, so that they make way sooner.
 """
 
 import heapq
@@ -79,11 +79,15 @@ def dispatch(bidders: Sequence[Bidder], watts: int, closing: bool) -> tuple[int,
     for each in planned:
         if each.running and each.seconds < SHORTEST_RUN_SECONDS:
             budget.give(each, each.want.least_amps)
+    leaving = [each for each in planned if each.want.last_chance]
+    for each in leaving:
+        budget.give(each, each.want.least_amps)
     urgent = [each for each in planned if each.want.urgency_percent >= URGENT_PERCENT]
-    for each in urgent:  # The last amp is partly rounding, so it comes after the others' rest.
-        budget.give(each, max(each.want.least_amps, each.want.amps - 1))
-    for each in urgent:
-        budget.give(each, each.want.amps)
+    for group in leaving, urgent:
+        for each in group:  # The last amp is partly rounding, so it comes after the others' rest.
+            budget.give(each, max(each.want.least_amps, each.want.amps - 1))
+        for each in group:
+            budget.give(each, each.want.amps)
     for each in planned:
         if each.running:
             budget.give(each, each.want.least_amps)
