@@ -42,7 +42,7 @@ REASONS = {
 _ADVICE = {
     Shortage.PRICE: mark("Prices are above what you would pay. Raise your limit, or charge now."),
     Shortage.FEEDER: mark(
-        "The street's cable is full, and others have offered more. Leave later, raise "
+        "The street's cable is full, and higher offers go first. Leave later, raise "
         "your limit, or charge now."
     ),
     Shortage.SHARE: mark(

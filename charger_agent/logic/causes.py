@@ -12,6 +12,8 @@ WITHHELD = (
     "the wallbox offers no current though it was told to: "
     "it may want a card, or have a lock, a timer or a limit of its own"
 )
+FULL_SHARE = 0.95
+"""A car that has this much of its must-have energy and takes no more is most likely full."""
 _FAULTS = {
     Pilot.E: "the wallbox reports a fault (state E): a short in the cable or the car, or no power",
     Pilot.F: "the wallbox reports a fault (state F)",
@@ -33,7 +35,9 @@ def trouble(session: Session, now: float, state: Pilot, meter: MeterReading) -> 
     refusing = (car.wakes_in_a_row > 1 or session.appetite.refusals) and not (car.drew or car.full)
     if session.withheld and (refusing or now >= car.obeyed_at + RESPONSE_SECONDS):
         return WITHHELD
-    return car.trouble(now) or (TAKES_NOTHING if refusing else None)
+    found = car.trouble(now) or (TAKES_NOTHING if refusing else None)
+    all_but_done = 0 < FULL_SHARE * session.need.must_wh <= session.metering.charged_wh
+    return None if found == TAKES_NOTHING and all_but_done else found
 
 
 def has_stopped(session: Session, now: float) -> bool:

@@ -89,6 +89,7 @@ def outlook(
         # The plan also knows the street, and what the stay's past prices still allow.
         cause = _slowness(session, home, need, now) or Shortage.PRICE
         expected = replace(expected, shortage=Shortage.FEEDER if plan.curtailed_wh else cause)
+        expected = _within_time(session, home, expected, now)
         if plan.leave_at < need.leave_at:  # The rest of a long stay is bought later.
             expected = replace(expected, wh=max(expected.wh, need.must_wh), uncertain=True)
     if session.share is not None and without_market(session, now):
@@ -104,6 +105,21 @@ def without_market(session: Session, now: float) -> bool:
     if plan is None:
         return now >= session.reported_at + PATIENCE_SECONDS
     return plan.fixed_through < plan.terms.slot_at(now)
+
+
+def _within_time(
+    session: Session, home: Home, expected: ChargeOutlook, now: float
+) -> ChargeOutlook:
+    """Waiting for the street can use up the time that a plan or charge now counted on."""
+    most = session.metering.charged_wh + int(session.meter.unread_wh)
+    most += _fits(car_watts(session, home), session.need, now)
+    if session.share is None or most >= min(expected.wh, session.need.must_wh - SLACK_WH):
+        return expected
+    cost = expected.cost and share(expected.cost, most, expected.wh)
+    held = session.held_by_street or not session.charge_now
+    return replace(
+        expected, wh=most, cost=cost, shortage=Shortage.FEEDER if held else expected.shortage
+    )
 
 
 def _within_share(

@@ -1,10 +1,16 @@
 """What a home is told in a story."""
 
+import pytest
 import yaml
 
 from simulation.story.player import play_story
 from simulation.story.reader import read_story
 from simulation.story.report import story_line
+
+
+def notified(tmp_path, story):
+    (path := tmp_path / "story.yaml").write_text(yaml.safe_dump(story))
+    return story_line(play_story(read_story(path)))["homes"]["a"]["notifications"]
 
 
 def told(tmp_path, events, up_to=0.8, hours=6, **notify):
@@ -16,9 +22,7 @@ def told(tmp_path, events, up_to=0.8, hours=6, **notify):
         "events": [{"hour": hour, "home": "a", "do": do} for hour, do in events],
         "hours": hours,
     }
-    (path := tmp_path / "story.yaml").write_text(yaml.safe_dump(story))
-    found = story_line(play_story(read_story(path)))["homes"]["a"]["notifications"]
-    return [(each["event"], round(each["at"] / 3600, 1)) for each in found]
+    return [(each["event"], round(each["at"] / 3600, 1)) for each in notified(tmp_path, story)]
 
 
 def test_a_good_night_brings_only_its_bill(tmp_path):
@@ -39,3 +43,34 @@ def test_the_reminder_comes_at_its_time(tmp_path):
     assert told(tmp_path, [(2, "plug")], hours=4, not_plugged_in_at="01:30") == [
         ("not_plugged_in", 1.5)
     ]
+
+
+def home(kwh, **car):
+    profile = [{"by": "05:00", "must": {"kwh": kwh, "up_to": 0.8}}]
+    return {"agent": {"profile": profile, "notify": {}}, "car": {"kw": 3.68, **car}}
+
+
+@pytest.mark.parametrize(("kwh", "events"), [(3.8, []), (6, ["fault"])])
+def test_a_car_that_will_not_resume_wakes_its_driver_only_if_much_is_missing(tmp_path, kwh, events):
+    story = {
+        "prices": [0.45, 0.08, 0.45, 0.1, 0.45],
+        "market": {"standard_rate": 0.3},
+        "homes": {"a": home(kwh, room_kwh=3.68)},
+        "events": [{"hour": 0.5, "home": "a", "do": "plug"}],
+        "hours": 4,
+    }
+    assert [each["event"] for each in notified(tmp_path, story)] == events
+
+
+def test_a_driver_is_told_when_a_full_street_leaves_charge_now_too_little_time(tmp_path):
+    deeds = (0.1, "plug"), (0.11, "charge_now")
+    story = {
+        "prices": [0.2],
+        "market": {"standard_rate": 0.3, "supply": {"limit_kw": 4}},
+        "homes": {"a": home(16), "b": home(16)},
+        "events": [{"hour": hour, "home": name, "do": do} for hour, do in deeds for name in "ab"],
+        "hours": 5,
+    }
+    (notice,) = notified(tmp_path, story)
+    assert (notice["event"], notice["at"] < 2 * 3600) == ("short", True)
+    assert "cable is full" in notice["text"]
