@@ -206,6 +206,7 @@ class Market:
         self.advance(now)
         if charger not in self._register.chargers:
             return
+        self._street.lessor.note(charger, now)
         replies = self._register.changes.replies
         if isinstance(message, Hello):
             replies.append((charger, self._welcome(now, charger, message.sent_at)))
@@ -215,7 +216,6 @@ class Market:
             replies.append((charger, self._on_update(int(now), charger, message)))
         elif session := self.find(charger, message.session):
             self._on_answer(session, message)
-        self._street.lessor.note(charger, now)
 
     def _welcome(self, now: float, charger: str, asked_at: int) -> Welcome:
         unbilled = tuple(each.id for each in self._register.of_charger(charger) if not each.bill)

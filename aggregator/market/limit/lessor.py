@@ -74,8 +74,13 @@ class Lessor:
         return self._silent if len(self._accounts) > SMALL_STREET else self._count_the_silent()
 
     def _count_the_silent(self) -> Counter[Share]:
-        due = self._uptime() + self.horizon
-        silent = (each.record for each in self._accounts.values() if due >= each.share_at)
+        """One that has only just spoken again is about to ask for a lease."""
+        now = self._uptime()
+        silent = (
+            each.record
+            for each in self._accounts.values()
+            if now + self.horizon >= each.share_at and now >= each.heard_at + CONFIRM_SECONDS
+        )
         allotments = (each.allotment for each in silent if each)
         return Counter(filter(None, (each.share or each.lower for each in allotments)))
 
