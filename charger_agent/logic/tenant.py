@@ -67,6 +67,8 @@ class Tenant:
         self._must_ask |= lease.watts is None or lease.allotment != self.allotment
         self.allotment = lease.allotment
         if lease.watts is None:
+            # It may be from a new process, which knows nothing of answers still on their way.
+            self._sent.clear()
             return
         # Less is confirmed at once, and so is the end of a silence: a neighbour may be waiting.
         was_silent = self._silent_since is not None and uptime > self._silent_since + RETRY_SECONDS
