@@ -38,8 +38,11 @@ def expected_wh(session: MarketSession, moment: int, watts: int) -> int:
     leave_at = session.plan.leave_at if session.plan and session.plan.leave_at else 2**40
     # An agent from before legs finishes its unit in the next slot.
     close_wh = terms.unit_wh // 2 if session.whole_slots else terms.late_stop_wh
-    for slot, target in session.targets.items():
-        if target > wh and (unread := terms.seconds_in(slot, since, moment)):
+    for index, (slot, target) in enumerate(session.targets.items()):
+        unread, end = terms.seconds_in(slot, since, moment), terms.start_of(slot + 1)
+        if not index and since < end <= moment and not session.whole_slots:
+            unread = end - since  # The last past target stands for all before it.
+        if target > wh and unread:
             left = terms.seconds_in(slot, moment, leave_at)
             on_course = min(watts * unread // 3600, target - wh - watts * left // 3600)
             wh = min(target, wh + max(on_course, session.watts * unread // 3600))

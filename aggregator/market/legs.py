@@ -67,12 +67,23 @@ def plan_is_stale(session: MarketSession) -> bool:
         return bid is not None and (session.plan is None or session.plan.revision != bid.revision)
     if basis is None or (basis.revision, basis.stalled) != (bid.revision, session.stalled):
         return True
-    terms, heard = session.terms, heard_until(session)
-    slot = terms.slot_at(heard - CATCH_UP_SECONDS)
-    due_wh = max((wh for s, wh in session.targets.items() if s < slot), default=0)
     return (
         basis.watts != car_watts(session)
         or abs(basis.busy_until - busy_until(session)) > SAME_TIME_SECONDS
         or (leg is not None and abs(leg.start - basis.leg_start) > SAME_TIME_SECONDS)
-        or due_wh > taken_wh(session) + terms.late_stop_wh
+        or _is_off_course(session)
     )
+
+
+def _is_off_course(session: MarketSession) -> bool:
+    """The meter has shown a target missed, or belied what was guessed of a silent car."""
+    terms, heard, taken = session.terms, heard_until(session), taken_wh(session)
+    if session.plan and taken > session.plan.promised_wh + 2 * terms.late_stop_wh:
+        return True
+    for slot, wh in session.targets.items():
+        if (missing := wh - taken - terms.late_stop_wh) > 0:
+            if slot <= terms.slot_at(heard):
+                return slot < terms.slot_at(heard - CATCH_UP_SECONDS)
+            seconds = terms.seconds_in(slot, heard, leaves_at(session))
+            return missing > terms.late_stop_wh + car_watts(session) * seconds // 3600
+    return False
