@@ -71,6 +71,14 @@ def test_waiting_cars_fill_the_limit(limit_kw, least_kw):
         assert not list(over_the_limit(world, 1000 * limit_kw))
 
 
+def test_running_cars_give_up_the_few_amps_that_let_a_waiting_one_start():
+    cars = [(LARGE, 42), (LARGE, 42), (MIDDLE, 42), (MIDDLE, 30), (SMALL, 20)]
+    with street(22_000, *cars) as world:
+        world.run_until(at(8))
+        assert min(mean_kw(world, hour, hour + 1) for hour in range(1, 7)) >= 0.95 * 22
+        assert not list(over_the_limit(world, 22_000))
+
+
 def test_a_busy_night_costs_a_car_few_pauses():
     cars = [(LARGE, 30), (LARGE, 25), (LARGE, 20), (MIDDLE, 25), (SMALL, 15), (ONE_OF_THREE, 15)]
     with street(22_000, *cars) as world:

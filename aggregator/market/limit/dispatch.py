@@ -15,6 +15,8 @@ DISPATCH_TURN_SECONDS = 1800
 SHORTEST_RUN_SECONDS = 120
 URGENT_PERCENT = 85
 WASTE = 0.03
+CROWDED_PERCENT = 90
+"""With this much of the limit needed from now on, what goes unused cannot be made up."""
 
 
 @dataclass(slots=True)
@@ -82,7 +84,7 @@ def dispatch(bidders: Sequence[Bidder], watts: int, closing: bool) -> tuple[int,
     leaving = [each for each in planned if each.want.last_chance]
     for each in leaving:
         budget.give(each, each.want.least_amps)
-    urgent = [each for each in planned if each.want.urgency_percent >= URGENT_PERCENT]
+    urgent = [each for each in planned if _is_urgent(each)]
     for group in leaving, urgent:
         for each in group:  # The last amp is partly rounding, so it comes after the others' rest.
             budget.give(each, max(each.want.least_amps, each.want.amps - 1))
@@ -96,28 +98,44 @@ def dispatch(bidders: Sequence[Bidder], watts: int, closing: bool) -> tuple[int,
     if full := closing or any(each.short for each in (*hurried, *planned)):
         budget.spread(planned)
         if budget.watts > WASTE * watts:
-            _squeeze_in(budget, planned)
+            _squeeze_in(budget, planned, watts)
         _estimate_waits(hurried, planned)
     for each in others:
         budget.give(each, each.want.amps)
     return budget.watts, full
 
 
-def _squeeze_in(budget: _Budget, planned: list[Bidder]) -> None:
-    """Amps on three phases are coarse. A car on one phase can use what they leave."""
-    large = max(planned, key=lambda each: each.watts - each.set_aside, default=None)
-    if large is None or large.set_aside:
-        return
-    step = large.want.watts_per_amp
-    for small in planned:
-        if not small.amps and 2 * small.want.watts_per_amp < step:
-            missing = small.want.least_amps * small.want.watts_per_amp - budget.watts
-            amps = large.amps - max(0, -(-missing // step))
-            urgent = small.want.urgency_percent >= URGENT_PERCENT
-            if amps >= (large.want.least_amps if urgent else large.want.amps):
-                budget.watts, large.amps = budget.watts + step * (large.amps - amps), amps
-                budget.give(small, small.want.most_amps)
-                return
+def _squeeze_in(budget: _Budget, planned: list[Bidder], whole_watts: int) -> None:
+    """What is left may fall just short of a car's least current. Those that run make it up."""
+    needed = sum(x.want.urgency_percent * x.want.most_amps * x.want.watts_per_amp for x in planned)
+    crowded = needed >= CROWDED_PERCENT * whole_watts
+    running = [each for each in planned if each.amps and not each.set_aside]
+    waiting: dict[int, Bidder] = {}
+    for each in planned:
+        if not each.amps and (crowded or each.running or _is_urgent(each)):
+            waiting.setdefault(each.want.watts_per_amp, each)
+    for newcomer in waiting.values():
+        left, before = budget.watts, [(each, each.amps) for each in (*running, newcomer)]
+        while not newcomer.amps and (donor := _donor(running)):
+            donor.amps, budget.watts = donor.amps - 1, budget.watts + donor.want.watts_per_amp
+            budget.give(newcomer, newcomer.want.least_amps)
+        budget.spread([*running, newcomer])
+        if newcomer.amps and budget.watts < left:
+            return
+        budget.watts = left
+        for each, amps in before:
+            each.amps = amps
+
+
+def _donor(running: list[Bidder]) -> Bidder | None:
+    able = [
+        x for x in running if x.amps > (x.want.amps if x.want.last_chance else x.want.least_amps)
+    ]
+    return max(able, key=lambda each: (each.amps > each.want.amps, each.watts), default=None)
+
+
+def _is_urgent(bidder: Bidder) -> bool:
+    return bidder.want.urgency_percent >= URGENT_PERCENT
 
 
 def _place_in_turn(bidder: Bidder) -> tuple[int, float]:
