@@ -11,11 +11,12 @@ from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
-from charger_agent.logic import aim, answers, reporting
+from charger_agent.logic import aim, answers, legs, reporting
 from charger_agent.logic.battery import Battery, Charge, Gauges
 from charger_agent.logic.clock_repair import move_in_time
 from charger_agent.logic.command import Command
 from charger_agent.logic.dividends import Dividends
+from charger_agent.logic.headroom import Headroom
 from charger_agent.logic.home import Home
 from charger_agent.logic.meter import NOTABLE_WH, MeterMark
 from charger_agent.logic.profile import DriverNeed, Preferences, next_need
@@ -64,7 +65,7 @@ class Agent:
             self.preferences = replace(self.preferences, car=0)
         self.home = home.with_car(self.preferences.car)
         """With the car that is picked."""
-        self._gauges = Gauges()
+        self._gauges, self._headroom = Gauges(), Headroom(home.wiring)
         self.sessions = {session.id: session for session in sessions}
         """Those with no bill yet, and any that the shell recalls for a repeated message."""
         unfinished = next((s for s in self.sessions.values() if not s.ended), None)
@@ -128,6 +129,7 @@ class Agent:
     ) -> Command:
         """Take one look at the devices."""
         percent = meter.percent
+        self._headroom.see(now, limit_w)
         if session := self.current:
             if session.car.may_flicker(now) and not state.plugged_in:
                 state = Pilot.B
@@ -143,6 +145,7 @@ class Agent:
         if (session := self.current) is not None:
             reason, shown = session.reason, _shown(session)
             self._follow_battery(session, now, percent)
+            legs.count_on(session, self.home, self._headroom.usual_amps)
             reporting.revise(session, self.home, self.terms, now)
             command = steer(session, self.home, now, state, meter, limit_w, time_lost, access, sun)
             if reporting.must_report(session, self.home, now, reason):

@@ -66,6 +66,8 @@ class CarWatch(Struct):
     within_limit_at: float = 0
     drew: bool = False
     """Whether it has taken anything since the offer began."""
+    stopped_at: float | None = None
+    """When it was first seen to have stopped by itself, under this offer."""
     offered_at: float = 0
     watts_per_amp: float | None = None
     watts: float | None = None
@@ -105,6 +107,8 @@ class CarWatch(Struct):
             self.most_watts = max(self.most_watts, watts or 0)
         else:
             self.run, self.steady = None, False
+        stopped = bool(self.amps) and self.drew and not drawing
+        self.stopped_at = (self.stopped_at or now) if stopped else None
         self.full |= bool(self.amps) and self.drew and now >= self.obeyed_at + FULL_SECONDS
 
     def _least_watts(self, now: float, watts: float | None, total_wh: float) -> float | None:
@@ -147,8 +151,15 @@ class CarWatch(Struct):
         """Asked when its power has just been learnt: whether an earlier trial came to nothing."""
         return bool(self.trial_ends) and (self.trials > 1 or now > self.trial_ends)
 
+    def doubt_power(self, offered_phase_watts: float) -> None:
+        """It will be measured again, unless it left some of that offer untaken."""
+        if self.watts is not None:
+            phases = max(1, round(self.watts / offered_phase_watts))
+            if self.watts >= 0.9 * phases * offered_phase_watts:
+                self.watts, self.trial_ends = None, 0
+
     def put_off_trial(self) -> None:
-        """It has not begun, as there is no power for it yet."""
+        """It does not count, as it had no power or was cut short."""
         self.trials, self.trial_ends = max(0, self.trials - 1), 0
 
     def next_review(self, now: float) -> float:
@@ -162,6 +173,7 @@ class CarWatch(Struct):
         if amps != self.amps:
             self.run, self.steady, self.tally = None, False, None
         if bool(amps) != bool(self.amps):
+            self.full |= not amps and now >= (self.stopped_at or math.inf) + RESPONSE_SECONDS
             self.obeyed_at, self.drew = now, False
             self.offered_at = now if amps and not self.may_flicker(now) else self.offered_at
             self.pauses += not amps

@@ -69,6 +69,11 @@ class Moment:
         return max(wiring.min_amps, min(wiring.max_amps, capped))
 
     @property
+    def full_amps(self) -> int:
+        """An offer that shows the car's power, as far as this home can use it."""
+        return min(self.top_amps, self.session.usual_amps or self.top_amps)
+
+    @property
     def market_is_silent(self) -> bool:
         session, plan = self.session, self.session.plan
         unanswered = self.now >= (session.unanswered_since or math.inf) + PATIENCE_SECONDS

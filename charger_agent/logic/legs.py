@@ -31,8 +31,21 @@ _IDLE = (Reason.SOON, Reason.LATER, Reason.SHORT, Reason.DONE, Reason.NO_PLAN, R
 def car_watts(session: Session, home: Home) -> int:
     """What the car can be counted on to take."""
     phases = home.wiring.volts * home.wiring.max_amps * (session.appetite.likely_phases or 0)
-    known = (home.most_watts, session.car.watts, session.held_watts, phases)
+    known = (home.most_watts, session.car.watts, limit_watts(session, home), phases)
     return round(min(each for each in known if each))
+
+
+def limit_watts(session: Session, home: Home) -> float:
+    """What the home's fuse or power limit can be counted on to leave."""
+    usual = home.wiring.watts(session.usual_amps) if session.usual_amps else math.inf
+    return min(usual, session.held_watts or math.inf)
+
+
+def count_on(session: Session, home: Home, usual_amps: int | None) -> None:
+    """A car that was measured under a lower limit may be faster than it could show."""
+    before, session.usual_amps = session.usual_amps, usual_amps
+    if before and (usual_amps or home.wiring.max_amps) > before:
+        session.car.doubt_power(before * home.wiring.volts)
 
 
 def count_missed(session: Session, since: float, now: float, watts: float) -> None:

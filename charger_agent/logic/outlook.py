@@ -8,8 +8,10 @@ from msgspec import structs
 from charger_agent.logic.causes import DEAD_METER, WITHHELD
 from charger_agent.logic.command import PATIENCE_SECONDS
 from charger_agent.logic.home import Home
-from charger_agent.logic.legs import TOLERANCE, car_watts
+from charger_agent.logic.legs import TOLERANCE, car_watts, limit_watts
+from charger_agent.logic.pacing import FULL_SHARE
 from charger_agent.logic.profile import DriverNeed
+from charger_agent.logic.reporting import outside_draw
 from charger_agent.logic.rollover import SLACK_WH
 from charger_agent.logic.session import Reason, Session
 from protocol.billing import bought_by_leg, outside_by_tier, outside_offers
@@ -68,7 +70,7 @@ def outlook(
 ) -> ChargeOutlook:
     """From the market's plan if it has answered. Otherwise the fallback is what counts."""
     need, metering, plan = session.need, session.metering, session.plan
-    coming = max(0, session.charge_now.until_wh - metering.charged_wh) if session.charge_now else 0
+    coming = outside.wh if (outside := outside_draw(session, home)) else 0
     if plan is None or not session.answered:
         watts, missing = car_watts(session, home), need.must_wh - metering.charged_wh
         wh = metering.charged_wh + max(coming, min(missing, _fits(watts, need, now)))
@@ -76,7 +78,7 @@ def outlook(
         cost = share(terms.standard_rate, billed_wh, 1000) if terms and not plan else None
         expected = ChargeOutlook(wh, cost, _slowness(session, home, need, now), watts=watts)
     else:
-        # Charge now takes the place of energy that the plan would have brought.
+        # Energy outside the auction takes the place of energy that the plan would have brought.
         wanted = max(
             need.must_wh + need.extra_wh, session.overdue.until_wh if session.overdue else 0
         )
@@ -110,16 +112,14 @@ def without_market(session: Session, now: float) -> bool:
 def _within_time(
     session: Session, home: Home, expected: ChargeOutlook, now: float
 ) -> ChargeOutlook:
-    """Waiting for the street can use up the time that a plan or charge now counted on."""
+    """A wait can use up the time that a plan or charge now counted on."""
     most = session.metering.charged_wh + int(session.meter.unread_wh)
     most += _fits(car_watts(session, home), session.need, now)
-    if session.share is None or most >= min(expected.wh, session.need.must_wh - SLACK_WH):
+    if most >= min(expected.wh, session.need.must_wh - SLACK_WH):
         return expected
     cost = expected.cost and share(expected.cost, most, expected.wh)
-    held = session.held_by_street or not session.charge_now
-    return replace(
-        expected, wh=most, cost=cost, shortage=Shortage.FEEDER if held else expected.shortage
-    )
+    cause = Shortage.FEEDER if session.waited_for_street else expected.shortage
+    return replace(expected, wh=most, cost=cost, shortage=cause)
 
 
 def _within_share(
@@ -185,9 +185,10 @@ def _slowness(session: Session, home: Home, need: DriverNeed, now: float) -> Sho
         return None
     if watts >= (1 - TOLERANCE) * home.wiring.watts(home.wiring.max_amps):
         return Shortage.TIME
-    if session.plan and watts >= (1 - TOLERANCE) * session.plan.terms.cap_watts:
+    if session.plan and watts >= FULL_SHARE * session.plan.terms.cap_watts:
         return Shortage.CAP
-    return Shortage.LIMIT if watts == round(session.held_watts or 0) else Shortage.SLOW_CAR
+    held = watts >= (1 - TOLERANCE) * limit_watts(session, home)
+    return Shortage.LIMIT if held else Shortage.SLOW_CAR
 
 
 def _watts(session: Session, home: Home) -> int:

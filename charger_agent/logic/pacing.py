@@ -25,13 +25,15 @@ def try_the_car(at: Moment, running_too: bool = False) -> Command | None:
     if plan is None or not session.answered or at.now >= session.plan_ends:
         return None
     until_wh = min(plan.ceiling_wh, plan.promised_wh, at.auction_wh + TRIAL_WH)
-    allowed = plan.terms.slot_at(at.now) == plan.fixed_through and at.most_amps >= at.top_amps
+    allowed = plan.terms.slot_at(at.now) == plan.fixed_through and at.most_amps >= at.full_amps
     least = 1 if session.reason is Reason.TRIAL else LEAST_TRIAL_WH
     allowed = allowed and until_wh - at.auction_wh >= least
     if allowed and car.on_trial(at.now, at.home.car, running_too):
         command = at.charge(until_wh - at.auction_wh, Reason.TRIAL, at.top_amps)
         review_at = min(command.review_at, car.trial_ends)
         return replace(command, review_at=review_at, until_wh=until_wh)
+    if session.reason is Reason.TRIAL and car.watts is None and at.now < car.trial_ends:
+        car.put_off_trial()
     return None
 
 

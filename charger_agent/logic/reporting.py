@@ -128,7 +128,7 @@ def make_update(session: Session, home: Home, store: str, now: float) -> None:
         seq=session.update.seq + 1 if session.update else 0,
         metering=session.metering,
         report=session.report,
-        outside=_outside(session, home),
+        outside=outside_draw(session, home),
         store=store,
         watts=_grid_watts(session),
         at=int(min(now, session.meter.looked_at)),
@@ -152,7 +152,8 @@ def _stalled(session: Session) -> bool:
     return away or session.stalled_since is not None or session.appetite.refusals > 0
 
 
-def _outside(session: Session, home: Home) -> Draw | None:
+def outside_draw(session: Session, home: Home) -> Draw | None:
+    """What is still to come outside the auction, of the charge that is under way."""
     if not session.reason.outside_auction or session.reason in (Reason.WELCOME, Reason.SOLAR):
         return None
     until_wh = (

@@ -136,6 +136,8 @@ class Session(Struct, kw_only=True):
     appetite: Appetite = field(default_factory=Appetite)
     held_by_street: bool = False
     """It is offered less than it asks for."""
+    waited_for_street: bool = False
+    """At some time in this stay, because the street was full."""
     turn_at: int | None = None
     """While it is offered nothing: about when that will change, if that is known."""
 
@@ -150,6 +152,8 @@ class Session(Struct, kw_only=True):
     """The state in which the car last stood still, though it could have charged."""
     held_watts: float | None = None
     """What the home's own limit leaves the car, once that has ended a leg."""
+    usual_amps: int | None = None
+    """What that limit usually leaves, where it is less than the wiring's."""
 
     report: AgentReport | None = None
     """None until the market's terms are known."""

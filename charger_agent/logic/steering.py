@@ -68,8 +68,8 @@ def steer(
     arbiter = Arbiter(session, home, now, limit_w, int(unread_wh), time_lost)
     car.see(now, drawing, meter.power_w, 1.2 * home.wiring.watts(1), arbiter.total_wh)
     if session.withheld and not drawing:
-        car.drew = car.full = False  # The car has had no say.
-    if drawing and car.amps >= arbiter.top_amps:
+        car.drew, car.full, car.stopped_at = False, False, None  # The car has had no say.
+    if drawing and car.amps >= arbiter.full_amps:
         car.measure(now, meter.power_w, session.metering.charged_wh, home.wiring.watts(car.amps))
     if access is not None:
         session.appetite.see(now, car.amps, drawing, meter.power_w, home.wiring.volts)

@@ -54,6 +54,7 @@ def fit(at: Moment, command: Command, access: Access) -> Command:
     if on_trial and not amps:
         session.car.put_off_trial()
     session.held_by_street = amps < want.amps and want.rank is not Rank.SPARE and not on_trial
+    session.waited_for_street |= session.held_by_street and access.street_full
     session.turn_at = int(access.turn_at) if access.turn_at and not amps else None
 
     seconds = command.review_at - at.now

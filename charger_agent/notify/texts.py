@@ -14,7 +14,9 @@ _FAULTS = {
     Fault.WALLBOX: mark("The wallbox reports a fault. Unplug the car and plug it in again."),
     Fault.METER: mark("The meter is not counting the car's energy. Call your installer."),
     Fault.WITHHELD: mark("The wallbox gives no current. Check its own lock, timer or limit."),
-    Fault.CAR: mark("The car is not charging as it should. Check its cable and its timer."),
+    Fault.CAR: mark(
+        "The car is not charging as it should. If it is not full, check its cable and its timer."
+    ),
     Fault.HOUSE_METER: mark("The house's meter is silent, so the car gets less power."),
     Fault.OTHER: mark("The charger has a problem. Its page says more."),
 }

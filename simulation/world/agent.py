@@ -38,11 +38,12 @@ class AgentProcess:
         reading: MeterReading,
         limit_w: float,
         house: HouseReading | None = None,
+        trouble: str | None = None,
     ) -> Command | None:
         messages, self._inbox = self._inbox, []
         for message in messages:
             self.desk.receive(wall, message)
-        return self.desk.cycle(wall, state, reading, limit_w, None, house=house)
+        return self.desk.cycle(wall, state, reading, limit_w, trouble, house=house)
 
     def _on_message(self, topic: str, payload: bytes) -> None:
         self._inbox.append(message := decode_down(topic, payload))

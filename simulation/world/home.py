@@ -155,7 +155,8 @@ class SimulatedHome:
         if fuse:
             limit_w = min(limit_w, fuse.limit_w(now, house, box.state, reading))
         try:
-            command = process.cycle(now + self.clock_error, box.state, reading, limit_w, house)
+            wall, trouble = now + self.clock_error, fuse.trouble if fuse else None
+            command = process.cycle(wall, box.state, reading, limit_w, house, trouble)
         except CrashError:
             self.agent_off()
             self._restart.set(now + RESTART_SECONDS)

@@ -74,3 +74,41 @@ def test_a_driver_is_told_when_a_full_street_leaves_charge_now_too_little_time(t
     (notice,) = notified(tmp_path, story)
     assert (notice["event"], notice["at"] < 2 * 3600) == ("short", True)
     assert "cable is full" in notice["text"]
+
+
+def one_night(a, prices=(0.2,), events=(), **market):
+    return {
+        "prices": list(prices),
+        "market": {"standard_rate": 0.3, **market},
+        "homes": {"a": a},
+        "events": [{"hour": hour, "home": "a", "do": do} for hour, do in ((0, "plug"), *events)],
+        "hours": 4.9,
+    }
+
+
+def test_a_last_start_is_no_shortfall(tmp_path):
+    a = home(10)
+    a["agent"]["car"] = {"most_pauses": 0}
+    assert notified(tmp_path, one_night(a, prices=[0.1, 0.3, 0.3, 0.1, 0.1])) == []
+
+
+def test_a_car_that_filled_up_under_an_offer_raises_no_alarm_at_the_next(tmp_path):
+    assert notified(tmp_path, one_night(home(11, room_kwh=6), slot_minutes=15)) == []
+
+
+def test_a_silent_house_meter_is_told(tmp_path):
+    a = home(6) | {"house": {"kw": 0.3}}
+    a["agent"]["house"] = {"fuse_amps": 25}
+    (notice,) = notified(tmp_path, one_night(a, events=[(1, "house_meter_off")]))
+    assert notice["text"].startswith("The house's meter is silent")
+
+
+@pytest.mark.parametrize(
+    ("agent", "cause"),
+    [({}, "The car takes only 11 kW"), ({"house": {"fuse_amps": 16}}, "home's power limit")],
+)
+def test_a_shortfall_is_put_down_to_what_is_slowest(tmp_path, agent, cause):
+    a = home(70, kw=11.04, phases=3) | {"house": {"kw": 0.9}}
+    a["agent"] |= {"wiring": {"phases": 3, "max_amps": 32}, **agent}
+    (notice,) = notified(tmp_path, one_night(a, supply={"limit_kw": 50}))
+    assert cause in notice["text"]
