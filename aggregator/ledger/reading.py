@@ -50,7 +50,8 @@ def _read_only(file: Path) -> Iterator[sqlite3.Connection]:
     place = file.resolve()
     access = "mode=ro" if place.with_name(f"{place.name}-wal").exists() else "immutable=1"
     try:
-        with closing(sqlite3.connect(f"{place.as_uri()}?{access}", BUSY_SECONDS, uri=True)) as db:
+        address = f"{place.as_uri()}?{access}"
+        with closing(sqlite3.connect(address, timeout=BUSY_SECONDS, uri=True)) as db:
             yield db
     except sqlite3.Error as error:
         raise InputError(f"ledger: {file} cannot be opened: {error}") from None

@@ -99,6 +99,13 @@ def outlook(
     return replace(expected, shortage=_shortage(session, expected, wallbox_answers))
 
 
+def may_recover(session: Session, home: Home, now: float) -> bool:
+    """Whether there is still time enough, if the house's load goes back to the usual."""
+    usual = car_watts(structs.replace(session, held_watts=None), home)
+    missing = session.need.must_wh - session.metering.charged_wh
+    return _fits(usual, session.need, now) >= missing
+
+
 def without_market(session: Session, now: float) -> bool:
     """An answer that is still on its way does not count as silence."""
     since, plan = session.unanswered_since, session.plan
@@ -114,8 +121,8 @@ def _within_time(
 ) -> ChargeOutlook:
     """A wait can use up the time that a plan or charge now counted on."""
     most = session.metering.charged_wh + int(session.meter.unread_wh)
-    most += _fits(car_watts(session, home), session.need, now)
-    if most >= min(expected.wh, session.need.must_wh - SLACK_WH):
+    most += _fits(car_watts(session, home), session.need, min(now, session.meter.looked_at))
+    if most >= min(expected.wh, session.need.must_wh) - SLACK_WH:
         return expected
     cost = expected.cost and share(expected.cost, most, expected.wh)
     cause = Shortage.FEEDER if session.waited_for_street else expected.shortage

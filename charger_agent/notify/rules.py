@@ -7,7 +7,7 @@ from enum import StrEnum, auto
 
 from charger_agent.logic import causes
 from charger_agent.logic.agent import Agent
-from charger_agent.logic.outlook import ChargeOutlook, outlook
+from charger_agent.logic.outlook import ChargeOutlook, Shortage, may_recover, outlook
 from charger_agent.logic.profile import DriverNeed, next_need
 from charger_agent.logic.rollover import SLACK_WH
 from hw.interfaces import Pilot
@@ -16,6 +16,8 @@ from service.local_time import TimeOfDay
 DAY = 86_400
 FLICKER_SECONDS = 120
 """A shortfall or a fault is told once it has lasted this long."""
+OVEN_SECONDS = 3600
+"""Or this long, if it would end with a load in the house."""
 REMINDER_SECONDS = 3 * 3600
 """How late a reminder may still come."""
 
@@ -50,7 +52,11 @@ def shortfall(agent: Agent, now: float, wallbox_answers: bool) -> Matter | None:
     if expected.shortage is None or expected.wh >= need.must_wh - SLACK_WH:
         return None
     key = f"short-{session.id}-{need.leave_at}"
-    return Matter(key, "short", need.leave_at, need=need, expected=expected)
+    replanning = now < (session.unanswered_since or 0) + FLICKER_SECONDS
+    held = replanning or expected.shortage is Shortage.LIMIT
+    passing = held and may_recover(session, agent.home, now)
+    patience = OVEN_SECONDS if passing else FLICKER_SECONDS
+    return Matter(key, "short", need.leave_at, patience, need, expected)
 
 
 def faults(agent: Agent, now: float, wallbox_answers: bool, trouble: str | None) -> list[Matter]:

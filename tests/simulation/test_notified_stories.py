@@ -112,3 +112,13 @@ def test_a_shortfall_is_put_down_to_what_is_slowest(tmp_path, agent, cause):
     a["agent"] |= {"wiring": {"phases": 3, "max_amps": 32}, **agent}
     (notice,) = notified(tmp_path, one_night(a, supply={"limit_kw": 50}))
     assert cause in notice["text"]
+
+
+@pytest.mark.parametrize(("until", "events"), [(0.75, []), (4.8, ["short"])])
+def test_an_oven_is_no_shortfall_unless_it_stays_on(tmp_path, until, events):
+    a = home(26, kw=7.36) | {"house": {"kw": 0.3}}
+    a["agent"] |= {"wiring": {"max_amps": 32}, "house": {"fuse_amps": 35}}
+    story = one_night(a)
+    for hour, kw in (0.25, 3.3), (until, 0.3):
+        story["events"].append({"hour": hour, "home": "a", "do": "house_load", "kw": kw})
+    assert [each["event"] for each in notified(tmp_path, story)] == events

@@ -161,7 +161,8 @@ def test_energy_that_nobody_saw_to_be_own_is_billed(day, what):
 
 
 def test_a_meter_beside_the_car_and_a_fuse_work_too(day):
-    home = day(SUNNY, house={"solar": True, "includes_car": False, "fuse_amps": 10})
+    house = {"solar": True, "includes_car": False, "fuse_amps": 10}
+    home = day(SUNNY, prices=[0.3] * 16 + [0.1], house=house)  # Cheap hours enough for 8 A.
     assert (home.kwh, home.billed) == (pytest.approx(12, abs=0.05), 0)
     assert max(watts for _, watts in home.power.changes) <= 2300
 
